@@ -1,0 +1,1 @@
+"""One sensor bank: its partial observer, its share of the median, and its process."""

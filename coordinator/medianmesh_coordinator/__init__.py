@@ -1,0 +1,1 @@
+"""Membership, topology and tuning. Estimation goes on without it."""

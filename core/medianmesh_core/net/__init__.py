@@ -1,0 +1,1 @@
+"""The ZeroMQ plumbing that every process shell is made of."""

@@ -1,0 +1,1 @@
+"""Resilient state estimation by a distributed median."""

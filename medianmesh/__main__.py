@@ -1,0 +1,5 @@
+import sys
+
+from medianmesh.cli import main
+
+sys.exit(main())
