@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from medianmesh_core.config.options import DetectorOptions, ObserverOptions, SolverOptions
+from medianmesh_core.config.reading import MeasurementOptions
 from medianmesh_core.config.scenario import Scenario
 from medianmesh_core.graph import Topology
 from medianmesh_core.model import Bank, Plant
@@ -21,4 +22,5 @@ class Setup:
     observer: ObserverOptions
     detector: DetectorOptions
     scenario: Scenario  # its `duration` is filled in
+    measurements: MeasurementOptions
     document: dict[str, Any]  # the same as a config in plain JSON types, with every matrix inline

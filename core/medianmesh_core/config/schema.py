@@ -1,0 +1,53 @@
+"""The config as it is written. Matrices and shapes are checked when it is resolved."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field
+
+from medianmesh_core.config.base import NonNegative, Positive, Section
+from medianmesh_core.config.options import DetectorOptions, ObserverOptions, SolverOptions
+from medianmesh_core.config.reading import MeasurementOptions
+from medianmesh_core.config.scenario import Scenario
+from medianmesh_core.names import Name
+
+VERSION = 1
+
+
+def _as_list(value: Any) -> Any:
+    return [value] if isinstance(value, str | int | float) else value
+
+
+OneOrMore = BeforeValidator(_as_list)
+Names = Annotated[list[Name], OneOrMore]
+
+
+class PlantSection(Section):
+    file: str | None = None
+    variable: str | None = None  # which model of the file, where it holds several
+    model: Any = None  # from Python: an object of python-control or SciPy
+    A: Any = None
+    B: Any = None
+    C: Any = None
+    D: Any = None
+    time: Literal["continuous", "discrete"] | None = None
+    dt: Positive | None = None
+    states: Names | None = None
+    inputs: Names | None = None
+    outputs: Names | None = None
+    process_noise: Annotated[list[NonNegative], OneOrMore] = Field(default=[1e-3])
+    sensor_noise: Annotated[list[NonNegative], OneOrMore] = Field(default=[1e-3])
+    sensor_offset: Annotated[list[NonNegative], OneOrMore] = Field(default=[0.0])
+    initial_error: Annotated[list[Positive], OneOrMore] = Field(default=[10.0])
+
+
+class Config(Section):
+    version: Literal[1] = 1
+    plant: PlantSection
+    banks: dict[Name, Annotated[Names, Field(min_length=1)]] | None = None
+    graph: Literal["ring", "line", "complete", "auto"] | tuple[tuple[Name, Name], ...] = "auto"
+    q: Annotated[int, Field(ge=0)] | None = None
+    solver: SolverOptions = SolverOptions()
+    observer: ObserverOptions = ObserverOptions()
+    detector: DetectorOptions = DetectorOptions()
+    scenario: Scenario = Scenario()
+    measurements: MeasurementOptions = MeasurementOptions()
