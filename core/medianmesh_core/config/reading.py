@@ -20,8 +20,9 @@ class MeasurementOptions(Section):
     """Whatever is left out is found from the file."""
 
     columns: dict[Name, str] = Field(default_factory=dict)  # input or output: the file's heading
-    time: str | tuple[str, str] | None = None  # a heading, or those of a date and a time of day
-    time_unit: Literal["s", "ms", "us", "ns", "min", "h"] | None = None
+    # A heading; or those of a date and a time of day; or false, if each row is the next sample.
+    time: Literal[False] | str | tuple[str, str] | None = None
+    time_unit: Literal["s", "ms", "us", "ns", "min", "h", "d"] | None = None
     day_first: bool | None = None
     decimal: Literal[".", ","] | None = None
     encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None

@@ -1,0 +1,160 @@
+"""Stamped readings, put on the plant's grid of sample times."""
+
+import math
+from collections.abc import Collection, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from medianmesh_core.config.setup import Setup
+from medianmesh_core.errors import InputError
+from medianmesh_core.model import Sample
+from medianmesh_core.readers.notes import Flaw, Notes
+from medianmesh_core.readers.wording import quoted, suggestion
+
+LONGEST_FILLED_GAP = 100  # samples
+LONGEST_DISORDER = 16  # rows; more than this behind the newest, and the clock has gone back
+_ON_TIME = 0.01  # of dt
+_LAST_INDEX = 2**53
+
+
+class Record(NamedTuple):
+    line: int
+    t: float | None
+    values: list[float]  # in the order of `Grid.names`
+
+
+class Grid:
+    """Turns `(t | None, {name: value})` records into Samples, with no look-ahead.
+
+    Sample k is at `origin + k·dt`. Without an `origin`, the first record's time is taken. Feeds
+    that share a grid all pass `origin=0.0`; then the first Sample has the index `round(t / dt)`.
+    With `banks`, only their readings are passed on.
+    """
+
+    def __init__(
+        self,
+        setup: Setup,
+        source: str = "feed",
+        banks: Collection[str] | None = None,
+        origin: float | None = None,
+        unit: str = "record",
+    ) -> None:
+        known = setup.banks | setup.newcomers
+        self.source = source
+        self.dt = setup.plant.dt
+        self.flaws = Notes()
+        self.index = -1  # of the last Sample
+        self.names = list(setup.plant.inputs)
+        self._slices: dict[str, slice] = {}
+        for name in known if banks is None else dict.fromkeys(banks):
+            if name not in known:
+                raise InputError(f"{setup.source} has no bank {name!r}; {suggestion(name, known)}")
+            start = len(self.names)
+            self.names += known[name].outputs
+            self._slices[name] = slice(start, len(self.names))
+        self._position = {name: i for i, name in enumerate(self.names)}
+        self.others = [
+            y for bank in known.values() for y in bank.outputs if y not in self._position
+        ]
+        self.origin = origin
+        self._centre = origin  # the stamp that sample 0 would have
+        self._unit = unit
+        self._u = np.zeros(len(setup.plant.inputs))
+        self._last: Record | None = None
+        self._sent = 0
+        self._behind = 0
+
+    def send(self, t: float | None, values: Mapping[str, Any]) -> list[Sample]:
+        """The Samples that this record completes: those of a gap before it, then its own.
+
+        `t=None` is the next sample. A reading that is None or absent is missing.
+        """
+        row = [math.nan] * len(self.names)
+        for name, value in values.items():
+            if name in self._position:
+                row[self._position[name]] = math.nan if value is None else self._float(name, value)
+            elif name not in self.others:
+                raise InputError(
+                    f"{self.source}: {quoted(name)} is no input or output; "
+                    f"{suggestion(str(name), self.names)}"
+                )
+        self._sent += 1
+        return self.place(Record(self._sent, None if t is None else self._float("t", t), row))
+
+    def notes(self) -> list[str]:
+        """What has been done so far about gaps, jitter, repeated stamps and missing inputs."""
+        return self.flaws.lines()
+
+    def start_at(self, origin: float, stamp: float) -> None:
+        """Call sample 0 `origin`, and expect it at `stamp` on the records' own clock."""
+        self.origin, self._centre = origin, stamp
+
+    def index_of(self, record: Record) -> int:
+        if record.t is None:
+            return self.index + 1
+        centre = record.t - (self.index + 1) * self.dt if self._centre is None else self._centre
+        position = (record.t - centre) / self.dt
+        if not abs(position) < _LAST_INDEX:
+            raise InputError(f"{self.source}, {self.at(record)}: {record.t:g} cannot be a time")
+        self._centre = centre
+        if self.origin is None:
+            self.origin = centre
+        return round(position)
+
+    def place(self, record: Record) -> list[Sample]:
+        k = self.index_of(record)
+        if k <= self.index:
+            self._drop(record, k)
+            return []
+        if self.origin is None:
+            self.origin = 0.0
+        if record.t is not None and self._centre is not None:
+            off_grid = abs((record.t - self._centre) / self.dt - k)
+            if off_grid > _ON_TIME:
+                self.flaws.add(Flaw.JITTER, self.at(record))
+        samples = []
+        steps = 1 if self._last is None else k - self.index
+        if steps - 1 > LONGEST_FILLED_GAP:
+            self.flaws.add(Flaw.JUMP, f"{self.at(record)}, of {steps * self.dt:,.10g} s")
+        elif steps > 1:
+            self.flaws.add(Flaw.GAP, self.at(record), steps - 1)
+            samples = [
+                Sample(self.origin + j * self.dt, self._u, {}) for j in range(k - steps + 1, k)
+            ]
+            steps = 1
+        values = np.array(record.values)
+        u = values[: len(self._u)]
+        if not all(map(math.isfinite, record.values[: len(u)])):
+            self.flaws.add(Flaw.INPUT, self.at(record))
+            u = np.where(np.isfinite(u), u, self._u)
+        self.index, self._u, self._last, self._behind = k, u, record, 0
+        y = {name: values[part] for name, part in self._slices.items()}
+        return [*samples, Sample(self.origin + k * self.dt, u, y, steps)]
+
+    def at(self, record: Record) -> str:
+        return f"{self._unit} {record.line}"
+
+    def gone_back(self, newest: Record) -> InputError:
+        return InputError(
+            f"{self.source}: time runs backwards after {self.at(newest)}. Mend that stamp, sort the "
+            "rows by time or split them there; if the clocks changed, use UTC or give the offset"
+        )
+
+    def _drop(self, record: Record, k: int) -> None:
+        if k == self.index and self._last is not None:
+            same = np.array_equal(record.values, self._last.values, equal_nan=True)
+            self.flaws.add(Flaw.REPEAT if same else Flaw.CLASH, self.at(record))
+            return
+        self.flaws.add(Flaw.LATE, self.at(record))
+        self._behind += 1
+        if self._behind > LONGEST_DISORDER and self._last is not None:
+            raise self.gone_back(self._last)
+
+    def _float(self, name: str, value: Any) -> float:
+        try:
+            return float(value)
+        except OverflowError:
+            return math.inf if value > 0 else -math.inf
+        except (TypeError, ValueError):
+            raise InputError(f"{self.source}: {name} is {quoted(value)}, not a number") from None

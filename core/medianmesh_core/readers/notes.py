@@ -1,0 +1,41 @@
+"""What was done about a stream's flaws, in a space that does not grow with its length."""
+
+from enum import Enum
+
+from medianmesh_core.readers.wording import counted
+
+
+class Flaw(Enum):
+    """What is counted, and what was done about it."""
+
+    GAP = "sample", "had no row, so the estimates follow the model there, with the input held"
+    JUMP = "long gap", "crossed in one step, with no estimates inside"
+    JITTER = "row", "moved to the nearest multiple of `dt`"
+    REPEAT = "repeated row", "left out"
+    MERGED = "row", "joined to another of the same sample"
+    CLASH = "row", "fell on a sample that already had other values; the first were kept"
+    SORTED = "row", "out of order, and put in place"
+    LATE = "row", "came after later samples, and left out"
+    SHORT = "short row", "read from the left, with the absent cells as missing"
+    LONG = "long row", "read from the left, with the extra cells ignored"
+    SKIPPED = "line", "with no readable time or values, and left out"
+    UNREADABLE = "cell", "not readable as a number, and taken as missing"
+    INPUT = "row", "lacked a finite input, so the last one (at first 0) was held"
+
+
+class Notes:
+    def __init__(self) -> None:
+        self._counts: dict[Flaw, int] = {}
+        self._first: dict[Flaw, str] = {}
+
+    def add(self, flaw: Flaw, place: str, count: int = 1) -> None:
+        self._counts[flaw] = self._counts.get(flaw, 0) + count
+        self._first.setdefault(flaw, place)
+
+    def lines(self) -> list[str]:
+        return [
+            f"{counted(self._counts[flaw], flaw.value[0])} {flaw.value[1]} "
+            f"({'first ' if self._counts[flaw] > 1 else ''}at {self._first[flaw]})"
+            for flaw in Flaw
+            if flaw in self._counts
+        ]

@@ -1,0 +1,116 @@
+"""What looking ahead in a file allows: checking its step, centring its grid, sorting its rows."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Iterable, Iterator
+from itertools import pairwise
+
+import numpy as np
+
+from medianmesh_core.errors import InputError
+from medianmesh_core.readers.grid import LONGEST_DISORDER, Grid, Record
+from medianmesh_core.readers.headings import SECONDS_IN
+from medianmesh_core.readers.notes import Flaw
+
+_STEP_RATIO = 1.5  # beyond it, a third of the rows would be dropped or of the samples invented
+_ENOUGH_STEPS = 3
+_ENOUGH_FOR_A_CENTRE = 8
+
+
+def check_step(preview: list[Record], grid: Grid, clock_times: bool) -> None:
+    # Where each sensor writes its own rows, the step is that of the busiest one.
+    present = ~np.isnan([record.values for record in preview])
+    busiest = present[:, present.sum(axis=0).argmax()]
+    rows = [record for record, has in zip(preview, busiest, strict=True) if has]
+    steps = sorted(
+        b.t - a.t
+        for a, b in pairwise(rows)
+        if a.t is not None
+        and b.t is not None
+        and (a.t != b.t or not np.array_equal(a.values, b.values, equal_nan=True))
+    )
+    if len(steps) < _ENOUGH_STEPS:
+        return
+    short, typical = steps[len(steps) // 4], steps[len(steps) // 2]
+    if short <= grid.dt * _STEP_RATIO and typical >= grid.dt / _STEP_RATIO:
+        return
+    if typical < 0:
+        raise InputError(f"{grid.source}: the newest row is first; sort the rows by rising time")
+    if typical == 0:
+        raise InputError(
+            f"{grid.source}: most rows repeat the stamp before them with other values, so the "
+            f"stamps are too coarse for `plant.dt` = {grid.dt:g} s. Save more digits, or set "
+            "`measurements.time: false` if each row is the next sample"
+        )
+    units = [unit for unit, size in SECONDS_IN.items() if 0.9 < typical * size / grid.dt < 1.1]
+    mend = f"set `plant.dt: {typical:.4g}`, or resample the file"
+    if units and not clock_times:
+        mend = (
+            f"if its times are in {units[0]}, set `measurements.time_unit: {units[0]}`; else {mend}"
+        )
+    raise InputError(
+        f"{grid.source}: the rows are typically {typical:.4g} s apart, but `plant.dt` is "
+        f"{grid.dt:g} s; {mend}"
+    )
+
+
+def centre_grid(preview: list[Record], grid: Grid, clock_times: bool) -> None:
+    """The first stamp jitters like any other, so the grid follows the first rows together."""
+    stamps = np.array([record.t for record in preview if record.t is not None])
+    if not len(stamps):
+        return
+    first = origin = centre = float(stamps[: LONGEST_DISORDER + 1].min())
+    with np.errstate(all="ignore"):
+        phase = np.exp(2j * np.pi * (stamps - first) / grid.dt).mean()
+    if len(stamps) >= _ENOUGH_FOR_A_CENTRE and 0.15 < abs(phase) < 1 - 1e-9:
+        centre += grid.dt * float(np.angle(phase)) / (2 * math.pi)
+        jitter = grid.dt * math.sqrt(-2 * math.log(abs(phase))) / (2 * math.pi)
+        whole = grid.dt * round(centre / grid.dt)
+        if abs(whole - centre) < jitter:  # the logger aimed at whole multiples of dt
+            origin = centre = whole
+        if round((first - centre) / grid.dt):
+            origin = centre = first
+    grid.start_at(0.0 if clock_times else origin, centre)
+
+
+def in_order(records: Iterable[Record], grid: Grid) -> Iterator[Record]:
+    """One record for each sample: near neighbours are sorted, and rows of one sample joined."""
+    indices: list[int] = []
+    window: list[Record] = []
+    behind = 0
+    for record in records:
+        if record.t is None:
+            yield from window
+            yield record
+            indices, window = [], []
+            continue
+        k = grid.index_of(record)
+        place = bisect_left(indices, k)
+        behind = behind + 1 if indices and k < indices[-1] else 0
+        if behind > LONGEST_DISORDER:
+            raise grid.gone_back(window[-1])
+        if place < len(indices) and indices[place] == k:
+            grid.flaws.add(_join(window[place].values, record.values), grid.at(record))
+            continue
+        if behind and k > grid.index:
+            grid.flaws.add(Flaw.SORTED, grid.at(record))
+        indices.insert(place, k)
+        window.insert(place, record)
+        if len(window) > LONGEST_DISORDER:
+            del indices[0]
+            yield window.pop(0)
+    yield from window
+
+
+def _join(kept: list[float], new: list[float]) -> Flaw:
+    """Fills the holes in `kept`."""
+    flaw = Flaw.REPEAT
+    for i, value in enumerate(new):
+        if math.isnan(value) or value == kept[i]:
+            continue
+        if not math.isnan(kept[i]):
+            flaw = Flaw.CLASH
+        else:
+            kept[i] = value
+            flaw = Flaw.MERGED if flaw is Flaw.REPEAT else flaw
+    return flaw
