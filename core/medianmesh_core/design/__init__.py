@@ -1,0 +1,5 @@
+"""The offline design: from A and C to the common basis and each bank's partial observer."""
+
+from medianmesh_core.design.build import design, observer_for, warnings_for
+
+__all__ = ["design", "observer_for", "warnings_for"]

@@ -1,0 +1,83 @@
+"""Puts the design together, and refuses one that could not keep its promise."""
+
+from math import floor
+
+import numpy as np
+
+from medianmesh_core import graph, theory, voters
+from medianmesh_core.blueprint import Basis, Design, FixedGains
+from medianmesh_core.config.setup import Setup
+from medianmesh_core.design.basis import common_basis
+from medianmesh_core.design.modes import listed, structure_of
+from medianmesh_core.design.observers import observer_for
+from medianmesh_core.errors import InputError
+
+__all__ = ["design", "draft", "observer_for", "warnings_for"]
+
+
+def design(setup: Setup) -> Design:
+    result = draft(setup)
+    short = [
+        mode
+        for mode in structure_of(setup).modes
+        if not mode.decays and len(mode.voters) <= 2 * result.q
+    ]
+    if short:
+        raise InputError(f"{setup.source}: too few voters on {listed([m.name for m in short], 3)}")
+    return result
+
+
+def draft(setup: Setup) -> Design:
+    """The design, even if some modes have too few voters."""
+    basis = common_basis(setup)
+    observers = {name: observer_for(setup, basis, bank) for name, bank in setup.banks.items()}
+    q = setup.q
+    if q is None:
+        q = max(voters.tolerates((o.votes for o in observers.values()), basis.decays), 0)
+    return Design(basis, observers, q, _fixed_gains(setup, basis), setup.solver.rounds)
+
+
+def warnings_for(design: Design) -> list[str]:
+    """What an operator should know about a design that was not refused."""
+    basis, q = design.basis, design.q
+    counts = voters.count_voters((o.votes for o in design.observers.values()), len(basis.W))
+    unseen = {mode: None for mode, count in zip(basis.modes, counts, strict=True) if not count}
+    few = {
+        mode: None for mode, count in zip(basis.modes, counts, strict=True) if 0 < count <= 2 * q
+    }
+    idle = [name for name, observer in design.observers.items() if not observer.votes]
+    topics = {
+        "stable modes that no bank sees run on the model alone": list(unseen),
+        f"stable modes with fewer than {2 * q + 1} voters run on the model alone": list(few),
+        "banks that vote on nothing only relay their neighbours' estimates": idle,
+    }
+    return [f"{topic}: {listed(names, 6, '; ')}" for topic, names in topics.items() if names]
+
+
+def _fixed_gains(setup: Setup, basis: Basis) -> FixedGains | None:
+    solver, members = setup.solver, list(setup.banks)
+    if solver.max_agents is not None and solver.accuracy is not None:
+        if solver.max_agents < len(members):
+            raise InputError(
+                f"{setup.source}: solver.max_agents is {solver.max_agents}, but there are already "
+                f"{len(members)} banks: raise it"
+            )
+        norm_V = float(np.linalg.norm(basis.V, 2))
+        gains = theory.plug_and_play_gains(solver.max_agents, solver.accuracy, len(basis.V), norm_V)
+    elif solver.kappa is not None and solver.gamma is not None:
+        gains = FixedGains(solver.kappa, solver.gamma)
+    else:
+        return None
+    neighbours = graph.adjacency(members, graph.plan_links(setup.graph, members))
+    degree = max(map(len, neighbours.values()))
+    per_sample = degree * gains.kappa * gains.gamma * setup.plant.dt
+    if per_sample >= solver.rounds:
+        mend = "lower κγ or `dt`"
+        if per_sample < 1000:
+            mend = f"set `rounds: {floor(per_sample) + 1}` or more, or {mend}"
+        raise InputError(
+            f"{setup.source}: solver: the gains are too strong for the sample time. An agent with "
+            f"{degree} neighbours needs {degree}·κγ·dt/rounds below 1, and it is "
+            f"{per_sample / solver.rounds:.4g}: {mend}"
+        )
+    return gains

@@ -1,0 +1,109 @@
+"""The plant's modes: which banks vote on each, and what to call it."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from medianmesh_core.arrays import Array
+from medianmesh_core.config.setup import Setup
+from medianmesh_core.design.rows import choose_rows
+from medianmesh_core.design.spectrum import Eigenvalues, Spectrum, decompose
+from medianmesh_core.model import Plant
+
+_SLOWEST_DECAY = 1e-9  # per sample; a slower mode is borderline, and does not decay
+_NAMED_STATES = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Mode:
+    """Coordinates that share their eigenvalues and their voters."""
+
+    block: int
+    W: Array  # rows, in the plant's own units
+    V: Array  # columns, likewise
+    voters: tuple[str, ...]
+    eigenvalues: Eigenvalues  # in the plant's own time domain
+    growth: float  # per sample: the logarithm of the largest sampled eigenvalue's size
+    name: str
+
+    @property
+    def decays(self) -> bool:
+        return self.growth < -_SLOWEST_DECAY
+
+
+@dataclass(frozen=True, eq=False)
+class Structure:
+    spectrum: Spectrum
+    modes: tuple[Mode, ...]  # block by block, the slowest first
+    assumption_4: bool  # whether each bank's votes span all that it sees
+
+
+@lru_cache(maxsize=4)
+def spectrum_of(setup: Setup) -> Spectrum:
+    return decompose(setup.plant, np.vstack([bank.C for bank in setup.banks.values()]))
+
+
+@lru_cache(maxsize=4)
+def structure_of(setup: Setup) -> Structure:
+    spectrum, names = spectrum_of(setup), list(setup.banks)
+    sensors = {bank.C.tobytes(): bank.C for bank in setup.banks.values()}
+    seen = {key: spectrum.seen_by(C) for key, C in sensors.items()}
+    per_bank = [seen[bank.C.tobytes()] for bank in setup.banks.values()]
+    blocks = []
+    for b, block in enumerate(spectrum.blocks):
+        groups = list(choose_rows([spaces[b] for spaces in per_bank], len(block.A)))
+        inverse = np.linalg.inv(np.vstack([rows for rows, _ in groups]))
+        columns = np.hsplit(inverse, np.cumsum([len(rows) for rows, _ in groups[:-1]]))
+        blocks.append(
+            [
+                _mode(setup.plant, spectrum, b, rows, V, tuple(names[i] for i in sorted(voters)))
+                for (rows, voters), V in zip(groups, columns, strict=True)
+            ]
+        )
+    blocks.sort(key=lambda modes: -max(mode.growth for mode in modes))
+    modes = tuple(mode for modes in blocks for mode in modes)
+    votes = sum(len(mode.W) * len(mode.voters) for mode in modes)
+    return Structure(spectrum, modes, votes == sum(len(s) for spaces in per_bank for s in spaces))
+
+
+def _mode(
+    plant: Plant, spectrum: Spectrum, b: int, rows: Array, columns: Array, voters: tuple[str, ...]
+) -> Mode:
+    block = spectrum.blocks[b]
+    values = np.linalg.eigvals(rows @ block.A @ columns).astype(complex)
+    if spectrum.sampled:
+        per_sample = np.log(np.where(values == 0, np.finfo(float).tiny, values))
+        if plant.continuous is not None:
+            values = per_sample / plant.dt
+    else:
+        per_sample = values * plant.dt
+    V = block.V @ columns
+    shape = np.linalg.norm(V, axis=1)
+    name = f"λ = {_eigenvalue_text(values, spectrum.norm)} ({_states_text(plant, shape)})"
+    W, V = rows @ block.W / spectrum.units, V * spectrum.units[:, None]
+    return Mode(b, W, V, voters, values, float(per_sample.real.max()), name)
+
+
+def _eigenvalue_text(values: Eigenvalues, norm: float) -> str:
+    # Rounding scatters a k-fold eigenvalue by the k-th root of the precision, but not their mean.
+    if np.abs(values - values.mean()).max() <= norm * min(1e-14 ** (1 / len(values)), 1e-3):
+        values = np.array([values.mean()])
+    texts = []
+    for value in sorted(values, key=lambda value: -value.real):
+        real, imaginary = (x if abs(x) > 1e-14 * norm else 0 for x in (value.real, value.imag))
+        texts.append(f"{real:.4g}" + (f" ± {abs(imaginary):.4g}j" if imaginary else ""))
+    return listed(list(dict.fromkeys(texts)), 3)
+
+
+def _states_text(plant: Plant, shape: Array) -> str:
+    """The states that move most in the mode, in natural units."""
+    moving = np.flatnonzero(shape >= 0.2 * shape.max())
+    strongest = np.argsort(-np.round(shape[moving] / shape.max(), 3), kind="stable")
+    order = [*np.sort(moving[strongest[:_NAMED_STATES]]), *moving[strongest[_NAMED_STATES:]]]
+    return listed([plant.states[i] for i in order], _NAMED_STATES)
+
+
+def listed(words: list[str] | tuple[str, ...], most: int, separator: str = ", ") -> str:
+    rest = f" and {len(words) - most} more" if len(words) > most else ""
+    return separator.join(words[:most]) + rest
