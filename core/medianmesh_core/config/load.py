@@ -3,61 +3,70 @@
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
-import numpy as np
-from pydantic import ValidationError
-from medianmesh_core.config.banks import bank_from
+
+from medianmesh_core import limits
+from medianmesh_core.config.members import cross_check, resolve_banks, resolve_newcomers
 from medianmesh_core.config.plant import resolve_plant
-from medianmesh_core.config.schema import Config
+from medianmesh_core.config.problems import Problem
 from medianmesh_core.config.setup import Setup
+from medianmesh_core.config.validation import validated
 from medianmesh_core.errors import InputError
-from medianmesh_core.model import Bank
-from medianmesh_core.readers.yaml_text import parse_yaml
+from medianmesh_core.readers.models import MODEL_SUFFIXES
+from medianmesh_core.readers.text import read_text
+from medianmesh_core.readers.yaml_text import line_of, parse_yaml
+
+_SHORTEST_RUN_SECONDS = 30.0
+_SHORTEST_RUN_SAMPLES = 1000
 
 
 def load_setup(path: str | Path) -> Setup:
+    """Files that the config names are found from its own folder."""
     path = Path(path)
-    return setup_from(parse_yaml(path.read_text(), str(path)), str(path), path.parent)
+    if path.suffix.lower() in MODEL_SUFFIXES:
+        raise InputError(f"{path} is a model; `medianmesh init` writes a config for it")
+    text = read_text(path, limits.JSON_BYTES)
+    try:
+        return _resolved(parse_yaml(text, str(path)), str(path), path.parent)
+    except Problem as problem:
+        line = line_of(text, problem.where)
+        raise InputError(f"{path}{f', line {line}' if line else ''}: {problem}") from None
 
 
 def setup_from(
     document: Mapping[str, Any], source: str = "config", folder: Path | None = None
 ) -> Setup:
+    """The document may hold NumPy arrays, and a python-control or SciPy system as `plant.model`."""
     try:
-        config = Config.model_validate(document)
-    except ValidationError as error:
-        raise InputError(f"{source}: {error}") from None
-    plant, s, section = resolve_plant(config.plant, folder)
-    banks = {}
-    for name, outputs in (config.banks or {y: [y] for y in s.outputs}).items():
-        r = [s.outputs.index(y) for y in outputs]
-        banks[name] = Bank(name, tuple(outputs), s.C[r], s.D[r], s.noise[r], s.offset[r])
-    newcomers = {
-        e.bank: bank_from(
-            e.bank,
-            e.C,
-            *plant.B.shape,
-            noise=np.median(s.noise) if e.sensor_noise is None else e.sensor_noise,
-        )
-        for e in config.scenario.events
-        if getattr(e, "C", None)
-    }
+        return _resolved(document, source, folder or Path())
+    except Problem as problem:
+        raise InputError(f"{source}: {problem}") from None
+
+
+def _resolved(document: Any, source: str, folder: Path) -> Setup:
+    config = validated(document)
+    plant, sensors, plant_section = resolve_plant(config.plant, folder)
+    banks = resolve_banks(config, sensors)
+    newcomers = resolve_newcomers(config.scenario, plant, sensors, banks)
+    cross_check(config, plant, banks, newcomers)
+    default_duration = max(_SHORTEST_RUN_SECONDS, _SHORTEST_RUN_SAMPLES * plant.dt)
     scenario = config.scenario.model_copy(
-        update={"duration": config.scenario.duration or max(30.0, 1000 * plant.dt)}
+        update={"duration": config.scenario.duration or default_duration}
     )
-    resolved = config.model_dump(mode="json", exclude_none=True, exclude={"plant"}) | {
-        "plant": section
-    }
+    filled = config.model_copy(
+        update={"scenario": scenario, "banks": {n: list(b.outputs) for n, b in banks.items()}}
+    )
+    sections = filled.model_dump(mode="json", exclude_none=True, exclude={"plant"})
     return Setup(
-        source,
-        plant,
-        banks,
-        newcomers,
-        config.graph,
-        config.q,
-        config.solver,
-        config.observer,
-        config.detector,
-        scenario,
-        config.measurements,
-        resolved,
+        source=source,
+        plant=plant,
+        banks=banks,
+        newcomers=newcomers,
+        graph=config.graph,
+        q=config.q,
+        solver=config.solver,
+        observer=config.observer,
+        detector=config.detector,
+        scenario=scenario,
+        measurements=config.measurements,
+        document={"version": config.version, "plant": plant_section} | sections,
     )

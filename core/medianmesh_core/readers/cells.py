@@ -17,7 +17,10 @@ _SPREADSHEET_ERRORS = ("#n/a", "#na", "#nv", "#div/0!", "#value!", "#num!", "#re
 _WORDS = {
     **dict.fromkeys((*_MISSING, *_SPREADSHEET_ERRORS), math.nan),
     **dict.fromkeys(("<na>", "missing", "\\n", "1.#qnan", "-1.#ind", "-nan(ind)"), math.nan),
-    **{"true": 1.0, "false": 0.0, "∞": math.inf, "-∞": -math.inf},
+    "true": 1.0,
+    "false": 0.0,
+    "∞": math.inf,
+    "-∞": -math.inf,
 }
 _AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"([-+]?[1-9]\d{0,2}([., '’])\d{3}(?:\2\d{3})*)(?:(?!\2)([.,])(\d*))?")
@@ -37,11 +40,13 @@ def split(line: str, separator: str) -> list[str]:
 
 def number(cell: str, mark: Mark) -> float:
     """NaN for a missing value. Raises ValueError, with the reason, for what is no number."""
-    if mark == "," and "." not in cell:
-        try:
+    try:
+        if mark != ",":
+            return float(cell)
+        if "." not in cell:
             return float(cell.replace(",", "."))
-        except ValueError:
-            pass
+    except ValueError:
+        pass
     text = _tidied(cell)
     if text in _WORDS:
         return _WORDS[text]

@@ -100,7 +100,7 @@ class Grid:
         self._centre = centre
         if self.origin is None:
             self.origin = centre
-        return round(position)
+        return math.floor(position + 0.5)  # `round` would send two ties in a row to one sample
 
     def place(self, record: Record) -> list[Sample]:
         k = self.index_of(record)
@@ -137,8 +137,8 @@ class Grid:
 
     def gone_back(self, newest: Record) -> InputError:
         return InputError(
-            f"{self.source}: time runs backwards after {self.at(newest)}. Mend that stamp, sort the "
-            "rows by time or split them there; if the clocks changed, use UTC or give the offset"
+            f"{self.source}: time runs backwards after {self.at(newest)}. Mend that stamp, or sort "
+            "the rows by time; if the clocks changed, use UTC or give the offset"
         )
 
     def _drop(self, record: Record, k: int) -> None:

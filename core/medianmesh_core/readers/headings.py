@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 
 from medianmesh_core.config.reading import MeasurementOptions
@@ -12,8 +12,16 @@ SECONDS_IN = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 36
 
 _UNIT_WORDS = {
     **{unit: unit for unit in SECONDS_IN},
-    **{"sec": "s", "secs": "s", "seconds": "s", "msec": "ms", "μs": "us"},
-    **{"millis": "ms", "milliseconds": "ms", "minutes": "min", "hours": "h", "days": "d"},
+    "sec": "s",
+    "secs": "s",
+    "seconds": "s",
+    "msec": "ms",
+    "μs": "us",
+    "millis": "ms",
+    "milliseconds": "ms",
+    "minutes": "min",
+    "hours": "h",
+    "days": "d",
 }
 # In order of preference. `T` comes late, since it is often a temperature.
 _TIMES = ("time", "timestamp", "datetime", "zeit", "uhrzeit", "temps", "heure", "tiempo", "hora")
@@ -32,6 +40,13 @@ class Columns:
     time: int | None
     date: int | None  # only beside a time of day
     seconds_per_unit: float
+
+    def lacking(self, names: Sequence[str], optional: Collection[str]) -> list[str]:
+        pairs = zip(names, self.signals, strict=True)
+        return [name for name, column in pairs if column is None and name not in optional]
+
+    def stamp(self, row: Sequence[str]) -> str:
+        return " ".join(row[column] for column in (self.date, self.time) if column is not None)
 
 
 def _folded(heading: str) -> str:

@@ -13,7 +13,8 @@ from medianmesh_core.errors import InputError
 from medianmesh_core.model import Sample
 from medianmesh_core.readers import timing
 from medianmesh_core.readers.grid import Grid, Record
-from medianmesh_core.readers.records import PREVIEW, RecordReader
+from medianmesh_core.readers.preview import PREVIEW
+from medianmesh_core.readers.records import RecordReader
 from medianmesh_core.readers.table import numbered
 from medianmesh_core.readers.text import TextFile
 from medianmesh_core.readers.wording import listed

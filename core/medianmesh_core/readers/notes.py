@@ -8,19 +8,20 @@ from medianmesh_core.readers.wording import counted
 class Flaw(Enum):
     """What is counted, and what was done about it."""
 
-    GAP = "sample", "had no row, so the estimates follow the model there, with the input held"
+    GAP = "sample", "with no row: the estimates follow the model there, with the input held"
     JUMP = "long gap", "crossed in one step, with no estimates inside"
-    JITTER = "row", "moved to the nearest multiple of `dt`"
+    JITTER = "row", "moved to the nearest sample time"
     REPEAT = "repeated row", "left out"
     MERGED = "row", "joined to another of the same sample"
-    CLASH = "row", "fell on a sample that already had other values; the first were kept"
+    CLASH = "row", "left out, as an earlier row gave the same sample other values"
     SORTED = "row", "out of order, and put in place"
-    LATE = "row", "came after later samples, and left out"
+    LATE = "row", "left out, for coming after later samples"
     SHORT = "short row", "read from the left, with the absent cells as missing"
     LONG = "long row", "read from the left, with the extra cells ignored"
-    SKIPPED = "line", "with no readable time or values, and left out"
+    ABSENT = "record", "without every signal, the absent ones taken as missing"
+    SKIPPED = "line", "left out, for having no readable time or values"
     UNREADABLE = "cell", "not readable as a number, and taken as missing"
-    INPUT = "row", "lacked a finite input, so the last one (at first 0) was held"
+    INPUT = "row", "with a missing input: the last one (at first 0) was held"
 
 
 class Notes:

@@ -18,6 +18,7 @@ Row = tuple[int, list[str]]
 
 _TITLE_LINES = 200
 _LINES_IN_A_CELL = 20
+_SPREADSHEET_ERROR = re.compile(r"#(N/?[AV]|[A-Z/0]+!)")
 _LINE_END = re.compile(r"\r\n|\r|\n")
 
 
@@ -57,11 +58,7 @@ def find_header(
     nearest: tuple[tuple[int, int], Header, list[str]] | None = None
     for number, line in islice(lines, _TITLE_LINES):
         for header in _as_headers(number, line, grid, options):
-            lacking = [
-                options.columns.get(name, name)
-                for name, column in zip(grid.names, header.columns.signals, strict=True)
-                if column is None and name not in optional
-            ]
+            lacking = header.columns.lacking(grid.names, optional)
             timeless = needs_time and header.columns.time is None
             if not lacking and not timeless:
                 return header
@@ -90,6 +87,7 @@ def _as_headers(number: int, line: str, grid: Grid, options: MeasurementOptions)
 
 
 def _lack(header: Header, lacking: list[str], options: MeasurementOptions) -> str:
+    lacking = [options.columns.get(name, name) for name in lacking]
     found = f"the headings are {listed(map(quoted, header.headings))}"
     if not lacking:
         return (
@@ -106,14 +104,16 @@ def _lack(header: Header, lacking: list[str], options: MeasurementOptions) -> st
     )
 
 
-def rows_of(lines: Iterator[Line], separator: str, source: str, live: bool) -> Iterator[Row]:
+def rows_of(lines: Iterator[Line], header: Header, source: str, live: bool) -> Iterator[Row]:
     for number, line in lines:
-        if line[0] in "#%" and not line.startswith("#N/A"):
+        if line[0] in "#%" and not _SPREADSHEET_ERROR.match(line):
             continue
         if '"' in line and not live:
-            line = _with_its_quotes_closed(line, lines, separator, f"{source}, line {number}")
-        row = cells.split(line, separator)
-        if "".join(row).strip():
+            place = f"{source}, line {number}"
+            line = _with_its_quotes_closed(line, lines, header.separator, place)
+        row = cells.split(line, header.separator)
+        # Where rows are counted instead of stamped, an empty one is a sample too.
+        if header.columns.time is None or "".join(row).strip():
             yield number, row
 
 

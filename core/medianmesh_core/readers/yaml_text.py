@@ -7,6 +7,7 @@ aliases are bounded before they cost anything, and no tag can construct an objec
 import json
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 from ruamel.yaml import YAML, events
@@ -17,6 +18,7 @@ from medianmesh_core.errors import InputError
 
 Where = tuple[str | int, ...]
 
+_UNDECODED = "\ufffd"  # harmless in a comment, but a name must not be guessed
 _INTEGER = re.compile(r"[-+]?[0-9]{1,300}")
 _FLOAT = re.compile(r"[-+]?(\.[0-9]+|[0-9]+(\.[0-9]*)?)([eE][-+]?[0-9]+)?")
 _NOT_FINITE = re.compile(r"[-+]?\.(inf|nan)", re.IGNORECASE)
@@ -27,10 +29,10 @@ _PLAIN_TAGS = {None, *(_TAG + kind for kind in ("str", "int", "float", "bool", "
 
 
 def parse_yaml(text: str, source: str) -> Any:
-    try:
-        return json.loads(text, object_pairs_hook=_without_duplicates)
-    except (ValueError, RecursionError):
-        return _Builder(source).build(text)  # which also explains what is wrong with bad JSON
+    if _UNDECODED not in text:
+        with suppress(ValueError, RecursionError):
+            return json.loads(text, object_pairs_hook=_without_duplicates)
+    return _Builder(source).build(text)  # which also explains what is wrong with bad JSON
 
 
 def line_of(text: str, where: Where) -> int | None:
@@ -113,8 +115,14 @@ class _Builder:
             self._anchors[event.anchor] = value, self._values - before
         return value
 
+    def _next(self) -> Any:
+        event = next(self._events)
+        if _UNDECODED in getattr(event, "value", ""):
+            raise self._error(event, "this text is not in UTF-8; save the file as UTF-8")
+        return event
+
     def _items(self) -> Iterator[Any]:
-        while not isinstance(event := next(self._events), events.CollectionEndEvent):
+        while not isinstance(event := self._next(), events.CollectionEndEvent):
             yield event
 
     def _entry(self, start: Any, event: Any, where: Where) -> Any:
@@ -129,7 +137,7 @@ class _Builder:
                 raise self._error(event, "a key must be a plain name")
             if event.value in mapping:
                 raise self._error(event, f"the key {event.value!r} is repeated; keep only one")
-            mapping[event.value] = self._entry(event, next(self._events), (*where, event.value))
+            mapping[event.value] = self._entry(event, self._next(), (*where, event.value))
         if isinstance(mapping.get("<<"), dict):  # YAML 1.1's merge key, which people still use
             return {**mapping.pop("<<"), **mapping}
         return mapping
