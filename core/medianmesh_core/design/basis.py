@@ -1,15 +1,24 @@
 """The common basis: the modes' rows, shaped for the gain law in use."""
 
 import hashlib
+from collections.abc import Sequence
 
 import numpy as np
 
 from medianmesh_core.arrays import Array
 from medianmesh_core.blueprint import Basis
 from medianmesh_core.config.setup import Setup
+from medianmesh_core.design.accuracy import vote_deviations
+from medianmesh_core.design.blend import blended_rows
 from medianmesh_core.design.lyapunov import lyapunov_rows
-from medianmesh_core.design.modes import structure_of
+from medianmesh_core.design.modes import Mode, structure_of
 from medianmesh_core.design.noise import process_noise
+from medianmesh_core.design.observers import observer_for
+from medianmesh_core.design.riccati import radius
+
+# A bank that joins later and sees only some modes can vote on modal rows, but not on a blend.
+_WORTH_BLENDING = 0.5  # the blend's expected error over the modal basis's
+_MAX_CONDITION = 1e7  # of a blend, in natural units
 
 
 def uses_theorem_3(setup: Setup) -> bool:
@@ -17,10 +26,54 @@ def uses_theorem_3(setup: Setup) -> bool:
 
 
 def common_basis(setup: Setup) -> Basis:
-    plant, structure = setup.plant, structure_of(setup)
-    modes = [mode for mode in structure.modes for _ in mode.W]
-    W = lyapunov_rows(setup) if uses_theorem_3(setup) else np.vstack([m.W for m in structure.modes])
-    V = _inverse(W, structure.spectrum.units)
+    modes = structure_of(setup).modes
+    sources = [[mode] for mode in modes for _ in mode.W]
+    if uses_theorem_3(setup):
+        return _basis(setup, lyapunov_rows(setup), sources)
+    modal = _basis(setup, np.vstack([mode.W for mode in modes]), sources)
+    if setup.solver.kappa is not None:
+        return modal
+    blend = _blend(setup)
+    if blend is not None and _error(setup, blend) < _WORTH_BLENDING * _error(setup, modal):
+        return blend
+    return modal
+
+
+def _blend(setup: Setup) -> Basis | None:
+    """None unless it keeps every vote, and whatever may run on the model stays stable."""
+    groups = blended_rows(setup)
+    W = np.vstack([rows for rows, _ in groups])
+    if not np.linalg.cond(_natural(setup, W)[0]) < _MAX_CONDITION:
+        return None
+    sources = [modes for rows, modes in groups for _ in rows]
+    basis = _basis(setup, W, sources)
+    counts = np.isfinite(_deviations(setup, basis)).sum(axis=0)
+    if counts.tolist() != [len(modes[0].voters) for modes in sources]:
+        return None
+    for most in set(counts):
+        few = (counts <= most) & basis.decays
+        if radius(basis.A[np.ix_(few, few)]) >= 1:
+            return None
+    return basis
+
+
+def _error(setup: Setup, basis: Basis) -> float:
+    """Of the medians, in the user's units, were they independent."""
+    deviations = _deviations(setup, basis)
+    seen = np.isfinite(deviations).any(axis=0)
+    return float(np.linalg.norm(basis.V[:, seen] * np.nanmedian(deviations[:, seen], axis=0)))
+
+
+def _deviations(setup: Setup, basis: Basis) -> Array:
+    observers = [observer_for(setup, basis, bank) for bank in setup.banks.values()]
+    return vote_deviations(observers, len(basis.W))
+
+
+def _basis(setup: Setup, W: Array, sources: Sequence[Sequence[Mode]]) -> Basis:
+    """`sources` are the modes behind each row."""
+    plant = setup.plant
+    natural, lengths = _natural(setup, W)
+    V = structure_of(setup).spectrum.units[:, None] * np.linalg.inv(natural) / lengths
     if not uses_theorem_3(setup):
         lengths = np.linalg.norm(V, axis=0)
         W, V = W * lengths[:, None], V / lengths
@@ -33,11 +86,18 @@ def common_basis(setup: Setup) -> Basis:
         B=W @ plant.B,
         bound=np.abs(W) @ plant.initial_error,
         drift=np.linalg.norm(W * process_noise(plant), axis=1),
-        modes=tuple(mode.name for mode in modes),
-        decays=tuple(mode.decays for mode in modes),
+        modes=tuple(map(_name, sources)),
+        decays=tuple(all(mode.decays for mode in modes) for modes in sources),
     )
 
 
-def _inverse(W: Array, units: Array) -> Array:
-    lengths = np.linalg.norm(W * units, axis=1)
-    return np.asarray(units[:, None] * np.linalg.inv(W * units / lengths[:, None]) / lengths)
+def _natural(setup: Setup, W: Array) -> tuple[Array, Array]:
+    """The rows in natural units with unit length, and the lengths that they had."""
+    rows = W * structure_of(setup).spectrum.units
+    lengths = np.linalg.norm(rows, axis=1)
+    return rows / lengths[:, None], lengths
+
+
+def _name(modes: Sequence[Mode]) -> str:
+    others = len(modes) - 1
+    return modes[0].name + (f" with {others} faster mode{'s' * (others > 1)}" if others else "")

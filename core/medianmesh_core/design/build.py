@@ -8,22 +8,22 @@ from medianmesh_core import graph, theory, voters
 from medianmesh_core.blueprint import Basis, Design, FixedGains
 from medianmesh_core.config.setup import Setup
 from medianmesh_core.design.basis import common_basis
+from medianmesh_core.design.mends import mend_for
 from medianmesh_core.design.modes import listed, structure_of
 from medianmesh_core.design.observers import observer_for
 from medianmesh_core.errors import InputError
 
-__all__ = ["design", "draft", "observer_for", "warnings_for"]
-
 
 def design(setup: Setup) -> Design:
     result = draft(setup)
-    short = [
-        mode
-        for mode in structure_of(setup).modes
-        if not mode.decays and len(mode.voters) <= 2 * result.q
-    ]
-    if short:
-        raise InputError(f"{setup.source}: too few voters on {listed([m.name for m in short], 3)}")
+    modes = structure_of(setup).modes
+    if short := [mode for mode in modes if not mode.decays and len(mode.voters) <= 2 * result.q]:
+        counts = [f"{mode.name} has {len(mode.voters) or 'none'}" for mode in short]
+        raise InputError(
+            f"{setup.source}: with q = {result.q}, each mode that does not decay must be seen by "
+            f"{2 * result.q + 1} or more banks, but {listed(counts, 4, '; ')}. "
+            f"{mend_for(setup, short, result.q)}"
+        )
     return result
 
 

@@ -90,9 +90,7 @@ def _gain(plant: Plant, part: Part, given: list[list[float]] | None, poles: Pole
 
 def _from_gain(plant: Plant, part: Part, given: list[list[float]]) -> Array:
     """L is the gain of A − L C, in the plant's own coordinates and time domain."""
-    n, (p, o) = len(plant.A), part.H.shape
-    if len(given) != n or any(len(row) != p for row in given):
-        raise InputError(f"must be {n} × {p}: a row per state, and a column per sensor of the bank")
+    p, o = part.H.shape
     L = part.T @ np.array(given)
     if plant.continuous is None:
         return np.asarray(np.linalg.lstsq(part.F, L)[0])  # F (I − K H) = F − L H

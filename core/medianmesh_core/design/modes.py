@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+from scipy.linalg import schur
 
 from medianmesh_core.arrays import Array
 from medianmesh_core.config.setup import Setup
@@ -20,12 +21,14 @@ class Mode:
     """Coordinates that share their eigenvalues and their voters."""
 
     block: int
-    W: Array  # rows, in the plant's own units
-    V: Array  # columns, likewise
+    rows: Array  # in the block's coordinates
+    W: Array  # the same in the plant's own
+    V: Array
     voters: tuple[str, ...]
     eigenvalues: Eigenvalues  # in the plant's own time domain
     growth: float  # per sample: the logarithm of the largest sampled eigenvalue's size
     name: str
+    state: str  # the one that moves most
 
     @property
     def decays(self) -> bool:
@@ -71,7 +74,10 @@ def _mode(
     plant: Plant, spectrum: Spectrum, b: int, rows: Array, columns: Array, voters: tuple[str, ...]
 ) -> Mode:
     block = spectrum.blocks[b]
-    values = np.linalg.eigvals(rows @ block.A @ columns).astype(complex)
+    A = rows @ block.A @ columns
+    values = np.linalg.eigvals(A).astype(complex)
+    turn = _axes(A, block.V @ columns * spectrum.units[:, None])
+    rows, columns = turn.T @ rows, columns @ turn
     if spectrum.sampled:
         per_sample = np.log(np.where(values == 0, np.finfo(float).tiny, values))
         if plant.continuous is not None:
@@ -82,7 +88,21 @@ def _mode(
     shape = np.linalg.norm(V, axis=1)
     name = f"λ = {_eigenvalue_text(values, spectrum.norm)} ({_states_text(plant, shape)})"
     W, V = rows @ block.W / spectrum.units, V * spectrum.units[:, None]
-    return Mode(b, W, V, voters, values, float(per_sample.real.max()), name)
+    growth = float(per_sample.real.max())
+    return Mode(b, rows, W, V, voters, values, growth, name, plant.states[int(shape.argmax())])
+
+
+def _axes(A: Array, V: Array) -> Array:
+    """The turn of a mode's coordinates under which votes on one disturb the others least.
+
+    An oscillation takes the axes of its ellipse. A Jordan chain becomes triangular, so that its
+    coordinates settle one after another.
+    """
+    T, turn = schur(A)
+    if len(A) == 2 and T[1, 0] and np.isclose(T[1, 0], -T[0, 1], atol=0):
+        turn = np.linalg.svd(V, full_matrices=False)[2].T
+    columns = V @ turn
+    return np.asarray(turn * np.sign(columns[np.abs(columns).argmax(axis=0), np.arange(len(A))]))
 
 
 def _eigenvalue_text(values: Eigenvalues, norm: float) -> str:

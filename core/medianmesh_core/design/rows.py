@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from medianmesh_core.arrays import Array
-from medianmesh_core.design.subspaces import contains, orthonormal, split
+from medianmesh_core.design.subspaces import contains, orthonormal, outside, split
 
 _EFFORT = 20_000  # intersections per block, beyond those of the greedy first attempts
 
@@ -69,6 +69,8 @@ class _Search:
                 banks |= other.banks
             elif not contains(self.taken, common):
                 narrower.append(_View(common, other.banks))
+        # Among equals, the one furthest from the rows taken keeps the basis well conditioned.
+        narrower.sort(key=lambda other: (-len(other.banks), -self._novelty(other)))
         best = _View(view.space, banks)
         reachable = len(banks) + sum(len(other.banks) for other in narrower)
         for i, other in enumerate(narrower):
@@ -82,3 +84,6 @@ class _Search:
             best = max(best, found, key=lambda candidate: len(candidate.banks))
             reachable -= len(other.banks)
         return best
+
+    def _novelty(self, view: _View) -> float:
+        return float(np.linalg.norm(outside(view.space, self.taken)) ** 2 / len(view.space))

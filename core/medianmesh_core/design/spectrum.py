@@ -74,7 +74,7 @@ def decompose(plant: Plant, C: Array) -> Spectrum:
     if A is None or _aliases(A, plant.dt):
         A = plant.A
     sampled = A is plant.A
-    units = natural_units(A - np.eye(len(A)) if sampled else A, C)
+    units = natural_units(A, C, sampled=sampled)
     A = A * units / units[:, None]
     norm = float(np.linalg.norm(A, 2))
     blocks = tuple(map(_tidy, _blocks(A, _MIN_GAP * norm)))

@@ -13,13 +13,14 @@ from medianmesh_core.arrays import Array
 _ROUNDING = 1e-14
 
 
-def natural_units(A: Array, C: Array) -> Array:
+def natural_units(A: Array, C: Array, *, sampled: bool) -> Array:
     """Powers of two d, such that x / d is balanced.
 
     Balancing fixes the ratios only among states that drive each other both ways. Each such part
     is then scaled as a whole, so that its strongest path towards a sensor has a gain near 1.
     """
-    A, C = _without_rounding(A), _without_rounding(C)
+    fastest = float(np.abs(np.linalg.eigvals(A)).max())
+    A, C = _without_rounding(A - sampled * np.eye(len(A)), fastest), _without_rounding(C, 0.0)
     count, label = connected_components(A != 0, connection="strong")
     parts = [np.flatnonzero(label == part) for part in range(count)]
     d, rate = np.ones(len(A)), np.zeros(len(A))
@@ -47,6 +48,6 @@ def natural_units(A: Array, C: Array) -> Array:
     return np.asarray(2.0 ** np.round(np.log2(d)))
 
 
-def _without_rounding(matrix: Array) -> Array:
+def _without_rounding(matrix: Array, scale: float) -> Array:
     size = np.abs(matrix)
-    return np.where(size > _ROUNDING * size.max(axis=1, keepdims=True), size, 0.0)
+    return np.where(size > _ROUNDING * size.max(axis=1, keepdims=True, initial=scale), size, 0.0)

@@ -1,0 +1,68 @@
+"""What to expect of a design: estimates from a linear model of the solver, not bounds."""
+
+from collections.abc import Iterable
+from math import ceil, log
+
+import numpy as np
+
+from medianmesh_core.arrays import Array
+from medianmesh_core.blueprint import Design, Observer
+from medianmesh_core.design.riccati import radius, stationary
+from medianmesh_core.health import Part
+
+
+def vote_deviations(observers: Iterable[Observer], n: int) -> Array:
+    """Banks × coordinates: an honest vote's standard deviation, or NaN where there is no vote."""
+    rows = []
+    for observer in observers:
+        row = np.full(n, np.nan)
+        row[list(observer.votes)] = np.abs((observer.M @ observer.P * observer.M).sum(axis=1))
+        rows.append(np.sqrt(row))
+    return np.array(rows)
+
+
+def vote_error(design: Design, attacked: int) -> Array:
+    """Per coordinate, the deviation of the vote that decides. 0 where none is taken.
+
+    Liars replace the best votes, so the median moves on to a poorer one.
+    """
+    deviations = np.sort(vote_deviations(design.observers.values(), len(design.basis.W)), axis=0)
+    S = np.isfinite(deviations).sum(axis=0)
+    rank = np.clip((S - 1) // 2 + attacked, 0, np.maximum(S - 1, 0))
+    return np.where(S > 2 * design.q, deviations[rank, np.arange(len(S))], 0.0)
+
+
+def median_error(design: Design, attacked: int) -> Array:
+    """Per state: what an exact central median of the votes would leave."""
+    return np.asarray(np.linalg.norm(design.basis.V * vote_error(design, attacked), axis=1))
+
+
+def lag_error(design: Design, part: Part, noise: Array, rounds: int) -> Array:
+    """Per state: the process noise that the self-scaling solver has yet to follow.
+
+    A round removes the share S / (N c) of an error. Coordinates that run on the model keep theirs.
+    """
+    basis, S = design.basis, part.voters
+    keep = np.where(S > 2 * design.q, 1 - S / len(part.members) / part.spread, 1.0) ** rounds
+    loop, drive = keep[:, None] * basis.A, keep[:, None] * basis.W * noise
+    if radius(loop) >= 1:
+        return np.full(len(S), np.inf)
+    return np.asarray(
+        np.sqrt(np.abs((basis.V @ stationary(loop, drive @ drive.T) * basis.V).sum(1)))
+    )
+
+
+def rounds_to_outpace(design: Design, part: Part) -> int:
+    """The rounds a sample with which the self-scaling solver outruns every growing mode.
+
+    With q liars, the net vote (S − 2q) / N must shrink an error at twice the rate at which it
+    grows, and must raise the step as fast as the error can grow.
+    """
+    basis, S = design.basis, part.voters
+    rate = (S - 2 * design.q) / len(part.members) * np.minimum(0.5 / part.spread, part.delta)
+    needed = 1
+    for slowest in set(rate[(rate > 0) & ~np.array(basis.decays)]):
+        group = rate == slowest
+        growth = log(max(radius(basis.A[np.ix_(group, group)]), 1.0))
+        needed = max(needed, ceil(growth / slowest))
+    return needed
