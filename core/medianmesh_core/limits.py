@@ -8,7 +8,7 @@ BANKS = 5_000
 MATRIX_ENTRIES = 10_000_000  # in any one matrix, counted as if it were dense
 MODEL_BYTES = 256 * 2**20  # of a model or matrix file, and again of what it unpacks to
 
-JSON_BYTES = 256 * 2**20  # of a config in JSON, as a run's resolved config is
+JSON_BYTES = 128 * 2**20  # of a config in JSON, as a run's resolved config is
 YAML_BYTES = 8 * 2**20  # YAML is a hundred times slower to read
 ALIASED_VALUES = 1_000_000  # what all the aliases of a config may expand to
 NESTING = 32  # of a config's lists and mappings, and of a model file's structs

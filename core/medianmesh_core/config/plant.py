@@ -10,13 +10,12 @@ import numpy as np
 
 from medianmesh_core.arrays import Array
 from medianmesh_core.config.problems import Problem, Where
-from medianmesh_core.config.schema import PlantSection
+from medianmesh_core.config.schema import PlantSection, default_names
 from medianmesh_core.config.system import System, model_in, system_of
 from medianmesh_core.model import Bank, Plant
 from medianmesh_core.readers.models import Model, Time
 from medianmesh_core.readers.wording import counted
 
-_LETTERS = {"states": "x", "inputs": "u", "outputs": "y"}
 _ESTIMATE_COLUMNS = ("t", "agent", "status", "flagged")
 
 
@@ -118,7 +117,7 @@ def _names(
         )
         distinct = len({name.casefold() for name in (*names, *taken)}) == count + len(taken)
         if replaced or len(names) != count or not distinct:
-            names = [f"{_LETTERS[kind]}{i + 1}" for i in range(count)]
+            names = default_names(kind, count)
     if len(names) != count:
         raise Problem(
             ("plant", kind),

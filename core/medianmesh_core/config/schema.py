@@ -13,6 +13,11 @@ from medianmesh_core.names import Name
 VERSION = 1
 
 
+def default_names(kind: str, count: int) -> list[str]:
+    letter = {"states": "x", "inputs": "u", "outputs": "y"}[kind]
+    return [f"{letter}{i + 1}" for i in range(count)]
+
+
 def _as_list(value: Any) -> Any:
     return [value] if isinstance(value, str | int | float) else value
 

@@ -3,14 +3,13 @@
 import re
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from medianmesh_core import limits
 from medianmesh_core.arrays import Array
 from medianmesh_core.config.problems import Problem, Where, blamed_on
-from medianmesh_core.config.schema import PlantSection
+from medianmesh_core.config.schema import PlantSection, default_names
 from medianmesh_core.readers.matrices import check_size, finite_array, read_array
 from medianmesh_core.readers.models import Model, model_of, read_model, read_variable
 from medianmesh_core.readers.wording import counted, shaped
@@ -47,8 +46,7 @@ def model_in(section: PlantSection, folder: Path) -> Model:
 
 def system_of(section: PlantSection, model: Model, folder: Path) -> System:
     """A matrix in the section replaces the model's."""
-    given = {letter: getattr(section, letter) for letter in "ABCD"}
-    own = {k: _matrix(k, value, folder) for k, value in given.items() if value is not None}
+    own = {k: _matrix(section, k, folder) for k in "ABCD" if getattr(section, k) is not None}
     return _Shapes(section, model, own).system()
 
 
@@ -58,7 +56,8 @@ def _path(name: str, folder: Path) -> Path:
     return windows if "\\" in name and not path.exists() else path
 
 
-def _matrix(letter: str, value: Any, folder: Path) -> Array:
+def _matrix(section: PlantSection, letter: str, folder: Path) -> Array:
+    value = getattr(section, letter)
     with blamed_on("plant", letter):
         if not isinstance(value, str):
             return finite_array(value)
@@ -66,7 +65,9 @@ def _matrix(letter: str, value: Any, folder: Path) -> Array:
             return read_variable(_path(match[1], folder), match[2] or letter)
         if value.lstrip().startswith("["):
             raise ValueError("write the rows without quotes, as in [[0, 1], [-2, -1]]")
-        return read_array(_path(value, folder))
+        kind = "states" if letter in "AC" else "inputs"
+        order = getattr(section, kind) or default_names(kind, limits.STATES)
+        return read_array(_path(value, folder), order)
 
 
 class _Shapes:

@@ -109,9 +109,7 @@ def _where(error: ErrorDetails, document: Any) -> Where:
     for i, key in enumerate(error["loc"], 1):
         if isinstance(document, dict) and not tagged and key in map(document.get, _TAGS):
             tagged = True
-        elif (isinstance(document, dict) and key in document) or (
-            isinstance(document, list) and isinstance(key, int) and key < len(document)
-        ):
+        elif key in _keys(document):
             where.append(key)
             document = document[key]
         elif error["type"] == "missing" and i == len(error["loc"]) and isinstance(key, str):

@@ -7,6 +7,8 @@ import unicodedata
 from collections.abc import Iterable
 from typing import Literal
 
+Row = tuple[int, list[str]]  # with its line
+
 SEPARATORS = (",", ";", "\t", "|", " ")
 
 # The decimal mark, with the other as the thousands mark; "either" has no thousands mark.
@@ -22,10 +24,15 @@ _WORDS = {
     "∞": math.inf,
     "-∞": -math.inf,
 }
+_SPREADSHEET_ERROR = re.compile(r"#(N/?[AV]\b|[A-Z/0]+[!?]|##+[,;\t])")
 _AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"([-+]?[1-9]\d{0,2}([., '’])\d{3}(?:\2\d{3})*)(?:(?!\2)([.,])(\d*))?")
 _DECIMAL = re.compile(r"[-+]?\d*([.,])\d+(?:e[-+]?\d+)?")
 _FORTRAN_EXPONENT = re.compile(r"(?<=\d)d(?=[-+]\d+$)")
+
+
+def is_comment(line: str) -> bool:
+    return line.startswith(("#", "%", "//", "```")) and not _SPREADSHEET_ERROR.match(line)
 
 
 def split(line: str, separator: str) -> list[str]:

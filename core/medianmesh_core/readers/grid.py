@@ -57,6 +57,9 @@ class Grid:
         self.others = [
             y for bank in known.values() for y in bank.outputs if y not in self._position
         ]
+        # A recording need not hold the banks that only a scenario brings.
+        newcomers = setup.newcomers.values() if banks is None else ()
+        self.optional = {output for bank in newcomers for output in bank.outputs}
         self.origin = origin
         self._centre = origin  # the stamp that sample 0 would have
         self._unit = unit
@@ -125,8 +128,8 @@ class Grid:
             steps = 1
         values = np.array(record.values)
         u = values[: len(self._u)]
-        if not all(map(math.isfinite, record.values[: len(u)])):
-            self.flaws.add(Flaw.INPUT, self.at(record))
+        if not math.isfinite(sum(record.values)):
+            self._note_missing(record)
             u = np.where(np.isfinite(u), u, self._u)
         self.index, self._u, self._last, self._behind = k, u, record, 0
         y = {name: values[part] for name, part in self._slices.items()}
@@ -140,6 +143,15 @@ class Grid:
             f"{self.source}: time runs backwards after {self.at(newest)}. Mend that stamp, or sort "
             "the rows by time; if the clocks changed, use UTC or give the offset"
         )
+
+    def _note_missing(self, record: Record) -> None:
+        m = len(self._u)
+        if not all(map(math.isfinite, record.values[:m])):
+            self.flaws.add(Flaw.INPUT, self.at(record))
+        for name, value in zip(self.names[m:], record.values[m:], strict=True):
+            if math.isnan(value) and name not in self.optional:
+                self.flaws.add(Flaw.MISSING, f"{self.at(record)}: {name}")
+                return
 
     def _drop(self, record: Record, k: int) -> None:
         if k == self.index and self._last is not None:

@@ -11,7 +11,7 @@ import numpy as np
 from medianmesh_core import limits
 from medianmesh_core.arrays import Array
 from medianmesh_core.errors import InputError
-from medianmesh_core.readers import cells
+from medianmesh_core.readers.matrix_csv import parse_csv
 from medianmesh_core.readers.text import read_bytes, read_text
 from medianmesh_core.readers.wording import counted, quoted, shaped
 
@@ -21,11 +21,12 @@ def read_matrix(path: str | Path) -> Array:
     return np.atleast_2d(read_array(Path(path)))
 
 
-def read_array(path: Path) -> Array:
+def read_array(path: Path, order: Sequence[str] = ()) -> Array:
+    """Headings that are the first names of `order` must also be in that order."""
     try:
         if path.suffix.lower() == ".npy":
             return finite_array(parse_npy(read_bytes(path, limits.MODEL_BYTES)))
-        return _parse_csv(read_text(path, limits.MODEL_BYTES))
+        return finite_array(parse_csv(read_text(path, limits.MODEL_BYTES), order))
     except InputError:
         raise
     except ValueError as error:
@@ -104,76 +105,3 @@ def parse_npy(data: bytes) -> np.ndarray:
         raise ValueError(f"is cut short: it should hold {shaped(shape)} entries")
     flat = np.frombuffer(data, dtype, size, stream.tell())
     return flat.reshape(shape, order="F" if fortran else "C")
-
-
-def _parse_csv(text: str) -> Array:
-    lines = [
-        (number, line)
-        for number, line in enumerate(io.StringIO(text, newline=None), 1)
-        if line.strip(' \t\n,;"') and not line.lstrip().startswith(("#", "%"))
-    ]
-    separator = _separator([line for _, line in lines[-20:]])
-    if sum(line.count(separator) + 1 for _, line in lines) > 4 * limits.MATRIX_ENTRIES:
-        raise ValueError(f"holds more than the limit of {limits.MATRIX_ENTRIES:,} entries")
-    rows = [(number, cells.split(line.rstrip("\n"), separator)) for number, line in lines]
-    for _, row in rows:
-        while row and not row[-1].strip():
-            row.pop()
-    rows = _without_labels([(number, row) for number, row in rows if row])
-    if not rows:
-        raise ValueError("holds no numbers")
-    mark = cells.decimal_mark(cell for _, row in rows[:100] for cell in row[:100])
-    mark = mark or ("either" if separator == ";" else None)
-    for number, row in rows:
-        if len(row) != len(rows[0][1]):
-            raise ValueError(
-                f"line {number} has {counted(len(row), 'cell')}, "
-                f"but line {rows[0][0]} has {len(rows[0][1])}"
-            )
-    return finite_array(np.array([[_cell(c, mark, number) for c in row] for number, row in rows]))
-
-
-def _separator(lines: list[str]) -> str:
-    # The rarer marks first, since a comma may be a decimal comma. MATLAB ends a row with `;`.
-    unquoted = ["".join(line.split('"')[::2]).strip() for line in lines]
-    for mark in (";", "\t", "|", ",", " "):
-        if unquoted and mark in unquoted[-1].rstrip(";"):
-            return mark
-    return ";" if unquoted and unquoted[-1].endswith(";") else ","
-
-
-def _without_labels(rows: list[tuple[int, list[str]]]) -> list[tuple[int, list[str]]]:
-    """Drops the titles and headings above the numbers, and a column of names beside them."""
-    start = next((i for i, (_, row) in enumerate(rows) if not all(map(_is_label, row))), len(rows))
-    headings, rows = rows[start - 1][1] if start else [], rows[start:]
-    if rows and rows[0][1] == ["", *map(str, range(len(rows[0][1]) - 1))]:
-        headings, rows = rows[0][1], rows[1:]  # pandas numbers the rows and the columns
-    indexed = (
-        bool(headings)
-        and not headings[0].strip()
-        and len(headings) == len(rows[0][1] if rows else ())
-    )
-    if indexed or all(row[0].strip() and _is_label(row[0]) for _, row in rows):
-        return [(number, row[1:]) for number, row in rows]
-    if rows and rows[-1][1][0].strip().casefold() in ("total", "sum"):
-        return rows[:-1]
-    return rows
-
-
-def _is_label(cell: str) -> bool:
-    """Words, and not a number that has gone wrong, as `NaN` and `1.2.3` have."""
-    try:
-        cells.number(cell, "either")
-    except ValueError:
-        return not cell.strip().lstrip("+-.(")[:1].isdigit()
-    return cell.strip() in ("", "-")
-
-
-def _cell(cell: str, mark: cells.Mark, line: int) -> float:
-    try:
-        value = cells.number(cell, mark)
-    except ValueError as reason:
-        raise ValueError(f"line {line}: {quoted(cell)} {reason}; write it as in -1234.5") from None
-    if not math.isfinite(value):
-        raise ValueError(f"line {line}: {quoted(cell)} is missing, NaN or infinite; give a number")
-    return value

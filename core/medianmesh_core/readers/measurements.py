@@ -51,7 +51,7 @@ def open_measurements(
 ) -> Measurements:
     """A file of CSV or JSON lines. Its header and first rows are checked before this returns."""
     grid = Grid(setup, str(path), banks, unit="line")
-    reader = _reader(grid, setup, banks, live=False)
+    reader = RecordReader(grid, setup.measurements, live=False)
     file = TextFile(Path(path), setup.measurements.encoding)
     try:
         records = reader.read(numbered(file, grid.source))
@@ -79,7 +79,7 @@ def open_lines(
     time, each line is the next sample. Feeds that share a grid all pass `origin=0.0`.
     """
     grid = Grid(setup, source, banks, origin, unit="line")
-    reader = _reader(grid, setup, banks, live=True)
+    reader = RecordReader(grid, setup.measurements, live=True)
 
     def records() -> Iterator[Record]:
         for record in reader.read(numbered(lines, source)):
@@ -88,10 +88,3 @@ def open_lines(
             yield record
 
     return Measurements(grid, records(), None)
-
-
-def _reader(grid: Grid, setup: Setup, banks: Collection[str] | None, live: bool) -> RecordReader:
-    # A recording need not hold the banks that only a scenario brings.
-    newcomers = setup.newcomers.values() if banks is None else ()
-    optional = {output for bank in newcomers for output in bank.outputs}
-    return RecordReader(grid, setup.measurements, optional, live)

@@ -18,7 +18,7 @@ class Flaw(Enum):
     LATE = "row", "left out, for coming after later samples"
     SHORT = "short row", "read from the left, with the absent cells as missing"
     LONG = "long row", "read from the left, with the extra cells ignored"
-    ABSENT = "record", "without every signal, the absent ones taken as missing"
+    MISSING = "row", "with a missing reading, which its observer goes without"
     SKIPPED = "line", "left out, for having no readable time or values"
     UNREADABLE = "cell", "not readable as a number, and taken as missing"
     INPUT = "row", "with a missing input: the last one (at first 0) was held"

@@ -1,15 +1,16 @@
 """What the first rows of a table show: its decimal marks, and whether it is being misread.
 
-One bad cell is an accident, to be noted and passed over. Many mean that the file is written in a way
-that was not understood, and then no result is better than a wrong one.
+One bad cell is an accident, to be noted and passed over. Many mean that the file is written in a
+way that was not understood, and then no result is better than a wrong one.
 """
 
 from medianmesh_core.config.reading import MeasurementOptions
 from medianmesh_core.errors import InputError
 from medianmesh_core.readers import cells
+from medianmesh_core.readers.cells import Row
 from medianmesh_core.readers.fields import Fields
 from medianmesh_core.readers.stamps import AmbiguousDate
-from medianmesh_core.readers.table import Header, Row
+from medianmesh_core.readers.table import Header
 from medianmesh_core.readers.wording import quoted
 
 PREVIEW = 200  # rows

@@ -12,6 +12,8 @@ _TIME = re.compile(
     r" ?(?:([ap])\.?m\.?)? ?(?:z|utc|gmt)?(?:([-+])(\d\d)(?::?(\d\d))?)?$"
 )
 _DATE = re.compile(r"(\d{1,4}|[a-z]{3,9})([-/. ]) ?(\d{1,2}|[a-z]{3,9})[-/., ] ?(\d{1,4})")
+_SERIAL_DATE = re.compile(r"\d{5}")  # a spreadsheet's count of days
+_SERIAL_EPOCH = 25_569
 _COMPACT_DATE = re.compile(r"(\d{4})()(\d\d)(\d\d)")
 
 
@@ -75,6 +77,8 @@ def _time_of_day(time: re.Match[str]) -> float:
 
 def _readings(text: str, orders: list[str]) -> dict[str, int]:
     """The day since 1970 under each order of the fields that makes a date."""
+    if _SERIAL_DATE.fullmatch(text):
+        return dict.fromkeys(orders, int(text) - _SERIAL_EPOCH)
     match = _DATE.fullmatch(text) or _COMPACT_DATE.fullmatch(text)
     if not match:
         raise ValueError("no date")

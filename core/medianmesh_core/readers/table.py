@@ -1,7 +1,7 @@
 """The layout of a CSV stream: its lines, its header among the titles, and its rows."""
 
 import re
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import islice
 
@@ -9,16 +9,15 @@ from medianmesh_core import limits
 from medianmesh_core.config.reading import MeasurementOptions
 from medianmesh_core.errors import InputError
 from medianmesh_core.readers import cells
+from medianmesh_core.readers.cells import Row
 from medianmesh_core.readers.grid import Grid
 from medianmesh_core.readers.headings import AmbiguousHeading, Columns, find_columns
 from medianmesh_core.readers.wording import listed, quoted
 
 Line = tuple[int, str]
-Row = tuple[int, list[str]]
 
 _TITLE_LINES = 200
 _LINES_IN_A_CELL = 20
-_SPREADSHEET_ERROR = re.compile(r"#(N/?[AV]|[A-Z/0]+!)")
 _LINE_END = re.compile(r"\r\n|\r|\n")
 
 
@@ -28,6 +27,11 @@ class Header:
     separator: str
     headings: list[str]
     columns: Columns
+
+    @property
+    def named(self) -> int:
+        """The width up to the last heading that is not empty."""
+        return max((i for i, text in enumerate(self.headings, 1) if text.strip()), default=0)
 
 
 def numbered(chunks: Iterable[str], source: str) -> Iterator[Line]:
@@ -50,7 +54,6 @@ def find_header(
     lines: Iterator[Line],
     grid: Grid,
     options: MeasurementOptions,
-    optional: Collection[str],
     live: bool,
 ) -> Header:
     """The first line that names every signal. It takes no line beyond that from `lines`."""
@@ -58,7 +61,7 @@ def find_header(
     nearest: tuple[tuple[int, int], Header, list[str]] | None = None
     for number, line in islice(lines, _TITLE_LINES):
         for header in _as_headers(number, line, grid, options):
-            lacking = header.columns.lacking(grid.names, optional)
+            lacking = header.columns.lacking(grid.names, grid.optional)
             timeless = needs_time and header.columns.time is None
             if not lacking and not timeless:
                 return header
@@ -76,8 +79,6 @@ def _as_headers(number: int, line: str, grid: Grid, options: MeasurementOptions)
     headers = []
     for separator in [mark for mark in cells.SEPARATORS if mark in text] or [","]:
         headings = cells.split(text, separator)
-        while len(headings) > 1 and not headings[-1].strip():
-            headings.pop()
         try:
             columns = find_columns(headings, grid.names, grid.others, options)
         except AmbiguousHeading as error:
@@ -94,7 +95,7 @@ def _lack(header: Header, lacking: list[str], options: MeasurementOptions) -> st
             f"no time column {quoted(options.time or 't')}; {found}. Name it in "
             "`measurements.time`, or set that to false if each row is the next sample"
         )
-    if all(map(cells.is_number, header.headings)):
+    if all(map(cells.is_number, header.headings[: header.named])):
         return f"no header; add a first line that names the columns: t, {listed(lacking)}"
     foreign = not "".join([*header.headings, *lacking]).isascii()
     return (
@@ -106,7 +107,7 @@ def _lack(header: Header, lacking: list[str], options: MeasurementOptions) -> st
 
 def rows_of(lines: Iterator[Line], header: Header, source: str, live: bool) -> Iterator[Row]:
     for number, line in lines:
-        if line[0] in "#%" and not _SPREADSHEET_ERROR.match(line):
+        if cells.is_comment(line):
             continue
         if '"' in line and not live:
             place = f"{source}, line {number}"

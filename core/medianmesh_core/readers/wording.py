@@ -1,5 +1,6 @@
 """Pieces of the messages about users' files."""
 
+import reprlib
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 
@@ -15,7 +16,7 @@ def listed(names: Iterable[object]) -> str:
 
 def quoted(value: object) -> str:
     """Users' text, kept short, and with nothing in it that a terminal would obey."""
-    text = repr(value)
+    text = repr(value[: _QUOTED + 1]) if isinstance(value, str) else reprlib.repr(value)
     return text if len(text) <= _QUOTED else text[:_QUOTED] + "…"
 
 

@@ -18,6 +18,7 @@ from medianmesh_core.errors import InputError
 
 Where = tuple[str | int, ...]
 
+_WORTH_A_SECOND_READING = 2**19  # characters
 _UNDECODED = "\ufffd"  # harmless in a comment, but a name must not be guessed
 _INTEGER = re.compile(r"[-+]?[0-9]{1,300}")
 _FLOAT = re.compile(r"[-+]?(\.[0-9]+|[0-9]+(\.[0-9]*)?)([eE][-+]?[0-9]+)?")
@@ -37,6 +38,8 @@ def parse_yaml(text: str, source: str) -> Any:
 
 def line_of(text: str, where: Where) -> int | None:
     """The line of the value at `where`, or of the nearest thing that holds it."""
+    if len(text) > _WORTH_A_SECOND_READING:
+        return None
     builder = _Builder("", wanted=where)
     try:
         builder.build(text)
@@ -161,6 +164,10 @@ class _Builder:
         mark, problem = error.problem_mark, error.problem
         if text[mark.index : mark.index + 1] == "\t":
             problem = "YAML allows no tab here; use spaces"
+        elif (space := text.find("\xa0", 0, mark.index + 1)) >= 0:
+            problem = (
+                f"{problem}; replace the no-break space on line {text.count(chr(10), 0, space) + 1}"
+            )
         elif error.context_mark is not None and error.context_mark.line != mark.line:
             problem = (
                 f"{problem}, {error.context} that starts on line {error.context_mark.line + 1}"
