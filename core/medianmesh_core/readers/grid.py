@@ -46,6 +46,7 @@ class Grid:
         self.flaws = Notes()
         self.index = -1  # of the last Sample
         self.names = list(setup.plant.inputs)
+        self.inputs = len(self.names)
         self._slices: dict[str, slice] = {}
         for name in known if banks is None else dict.fromkeys(banks):
             if name not in known:
@@ -63,7 +64,7 @@ class Grid:
         self.origin = origin
         self._centre = origin  # the stamp that sample 0 would have
         self._unit = unit
-        self._u = np.zeros(len(setup.plant.inputs))
+        self._u = np.zeros(self.inputs)
         self._last: Record | None = None
         self._sent = 0
         self._behind = 0
@@ -127,7 +128,7 @@ class Grid:
             ]
             steps = 1
         values = np.array(record.values)
-        u = values[: len(self._u)]
+        u = values[: self.inputs]
         if not math.isfinite(sum(record.values)):
             self._note_missing(record)
             u = np.where(np.isfinite(u), u, self._u)
@@ -145,7 +146,7 @@ class Grid:
         )
 
     def _note_missing(self, record: Record) -> None:
-        m = len(self._u)
+        m = self.inputs
         if not all(map(math.isfinite, record.values[:m])):
             self.flaws.add(Flaw.INPUT, self.at(record))
         for name, value in zip(self.names[m:], record.values[m:], strict=True):

@@ -22,7 +22,7 @@ def parse_csv(text: str, order: Sequence[str]) -> Array:
     separator = _separator([line for _, line in lines[-20:]])
     if sum(line.count(separator) + 1 for _, line in lines) > 4 * limits.MATRIX_ENTRIES:
         raise ValueError(f"holds more than the limit of {limits.MATRIX_ENTRIES:,} entries")
-    rows = [(number, cells.split(line.rstrip("\n"), separator)) for number, line in lines]
+    rows = [(number, cells.split(line.rstrip("; \n"), separator)) for number, line in lines]
     for _, row in rows:
         while row and not row[-1].strip():
             row.pop()
@@ -52,7 +52,7 @@ def _separator(lines: list[str]) -> str:
     for mark in (";", "\t", "|", ",", " "):
         if unquoted and mark in unquoted[-1].rstrip(";"):
             return mark
-    return ";" if unquoted and unquoted[-1].endswith(";") else ","
+    return ","
 
 
 def _without_labels(rows: list[Row]) -> tuple[list[str], list[Row]]:

@@ -3,7 +3,7 @@
 import math
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator
-from itertools import pairwise
+from itertools import compress, pairwise
 
 import numpy as np
 
@@ -18,26 +18,33 @@ _ENOUGH_FOR_A_CENTRE = 8
 
 
 def check_step(preview: list[Record], grid: Grid, clock_times: bool) -> None:
-    # Where each sensor writes its own rows, the step is that of the busiest one.
-    present = ~np.isnan([record.values for record in preview])
-    busiest = present[:, present.sum(axis=0).argmax()]
-    rows = [record for record, has in zip(preview, busiest, strict=True) if has]
-    steps = sorted(
+    # Sensors may each write rows of their own, so only the rows of one can be too close together.
+    present = ~np.isnan([record.values[grid.inputs :] for record in preview])
+    busiest = present[:, present.sum(axis=0).argmax()] if present.size else []
+    own, every = _steps(compress(preview, busiest)), _steps(preview)
+    if len(own) >= _ENOUGH_STEPS and own[len(own) // 2] < grid.dt / _STEP_RATIO:
+        raise _wrong_step(own[len(own) // 2], grid, clock_times)
+    # Gaps are no sign of a wrong step, so only the shorter steps can be too long.
+    if len(every) >= _ENOUGH_STEPS and every[len(every) // 4] > grid.dt * _STEP_RATIO:
+        raise _wrong_step(every[len(every) // 2], grid, clock_times)
+
+
+def _steps(records: Iterable[Record]) -> list[float]:
+    """In rising order, and without those to an exact repeat."""
+    return sorted(
         b.t - a.t
-        for a, b in pairwise(rows)
+        for a, b in pairwise(records)
         if a.t is not None
         and b.t is not None
         and (a.t != b.t or not np.array_equal(a.values, b.values, equal_nan=True))
     )
-    if len(steps) < _ENOUGH_STEPS:
-        return
-    short, typical = steps[len(steps) // 4], steps[len(steps) // 2]
-    if short <= grid.dt * _STEP_RATIO and typical >= grid.dt / _STEP_RATIO:
-        return
+
+
+def _wrong_step(typical: float, grid: Grid, clock_times: bool) -> InputError:
     if typical < 0:
-        raise InputError(f"{grid.source}: the newest row is first; sort the rows by rising time")
+        return InputError(f"{grid.source}: the newest row is first; sort the rows by rising time")
     if typical == 0:
-        raise InputError(
+        return InputError(
             f"{grid.source}: most rows repeat the stamp before them with other values, so the "
             f"stamps are too coarse for `plant.dt` = {grid.dt:g} s. Save more digits, or set "
             "`measurements.time: false` if each row is the next sample"
@@ -48,7 +55,7 @@ def check_step(preview: list[Record], grid: Grid, clock_times: bool) -> None:
         mend = (
             f"if its times are in {units[0]}, set `measurements.time_unit: {units[0]}`; else {mend}"
         )
-    raise InputError(
+    return InputError(
         f"{grid.source}: the rows are typically {typical:.4g} s apart, but `plant.dt` is "
         f"{grid.dt:g} s; {mend}"
     )

@@ -95,7 +95,10 @@ class _Builder:
                     documents.append(self._value(event, ()))
                     if len(documents) > 1 and documents[-1] is not None:
                         raise self._error(event, "a second document starts here; keep only one")
-        except (YAMLError, AssertionError) as error:  # it asserts on an unknown %YAML version
+        except InputError:
+            raise
+        # It asserts on an unknown %YAML version, and trips over an escape beyond Unicode.
+        except (YAMLError, AssertionError, ValueError, OverflowError) as error:
             raise self._syntax_error(error, text) from None
         return documents[0] if documents else None
 
