@@ -48,7 +48,7 @@ def distributed_median(
     _require_positive("duration", duration)
     if duration / h > _MOST_ROUNDS:
         raise InputError(
-            f"duration: needs over {_MOST_ROUNDS:,} rounds at this gamma; shorten it or leave it out"
+            f"duration: needs over {_MOST_ROUNDS:,} rounds at this gamma; shorten or omit it"
         )
     rounds = max(ceil(duration / h), _FEWEST_ROUNDS)
     h = duration / rounds

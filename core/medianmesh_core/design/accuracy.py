@@ -29,12 +29,17 @@ def vote_error(design: Design, attacked: int) -> Array:
     deviations = np.sort(vote_deviations(design.observers.values(), len(design.basis.W)), axis=0)
     S = np.isfinite(deviations).sum(axis=0)
     rank = np.clip((S - 1) // 2 + attacked, 0, np.maximum(S - 1, 0))
-    return np.where(S > 2 * design.q, deviations[rank, np.arange(len(S))], 0.0)
+    return np.where(2 * design.q < S, deviations[rank, np.arange(len(S))], 0.0)
 
 
-def median_error(design: Design, attacked: int) -> Array:
+def median_error(design: Design, noise: Array, attacked: int) -> Array:
     """Per state: what an exact central median of the votes would leave."""
-    return np.asarray(np.linalg.norm(design.basis.V * vote_error(design, attacked), axis=1))
+    basis = design.basis
+    error: Array = np.linalg.norm(basis.V * vote_error(design, attacked), axis=1)
+    if all(basis.decays) and all(observer.kalman for observer in design.observers.values()):
+        # The sum above takes the votes as independent. Faint ones are not: they follow the model.
+        error = np.minimum(error, _driven(basis.V, basis.A, basis.W * noise))
+    return error
 
 
 def lag_error(design: Design, part: Part, noise: Array, rounds: int) -> Array:
@@ -43,13 +48,15 @@ def lag_error(design: Design, part: Part, noise: Array, rounds: int) -> Array:
     A round removes the share S / (N c) of an error. Coordinates that run on the model keep theirs.
     """
     basis, S = design.basis, part.voters
-    keep = np.where(S > 2 * design.q, 1 - S / len(part.members) / part.spread, 1.0) ** rounds
-    loop, drive = keep[:, None] * basis.A, keep[:, None] * basis.W * noise
+    keep = np.where(2 * design.q < S, 1 - S / len(part.members) / part.spread, 1.0) ** rounds
+    return _driven(basis.V, keep[:, None] * basis.A, keep[:, None] * basis.W * noise)
+
+
+def _driven(V: Array, loop: Array, drive: Array) -> Array:
+    """The steady deviations of V e, where e ← loop e + drive · (unit white noise)."""
     if radius(loop) >= 1:
-        return np.full(len(S), np.inf)
-    return np.asarray(
-        np.sqrt(np.abs((basis.V @ stationary(loop, drive @ drive.T) * basis.V).sum(1)))
-    )
+        return np.full(len(V), np.inf)
+    return np.asarray(np.sqrt(np.abs((V @ stationary(loop, drive @ drive.T) * V).sum(axis=1))))
 
 
 def rounds_to_outpace(design: Design, part: Part) -> int:

@@ -11,7 +11,7 @@ from medianmesh_core.config.setup import Setup
 from medianmesh_core.design.accuracy import vote_deviations
 from medianmesh_core.design.blend import blended_rows
 from medianmesh_core.design.lyapunov import lyapunov_rows
-from medianmesh_core.design.modes import Mode, structure_of
+from medianmesh_core.design.modes import Mode, listed, structure_of
 from medianmesh_core.design.noise import process_noise
 from medianmesh_core.design.observers import observer_for
 from medianmesh_core.design.riccati import radius
@@ -99,5 +99,4 @@ def _natural(setup: Setup, W: Array) -> tuple[Array, Array]:
 
 
 def _name(modes: Sequence[Mode]) -> str:
-    others = len(modes) - 1
-    return modes[0].name + (f" with {others} faster mode{'s' * (others > 1)}" if others else "")
+    return "a blend of " * (len(modes) > 1) + listed([mode.name for mode in modes], 3, "; ")

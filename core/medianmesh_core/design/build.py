@@ -22,7 +22,7 @@ def design(setup: Setup) -> Design:
         raise InputError(
             f"{setup.source}: with q = {result.q}, each mode that does not decay must be seen by "
             f"{2 * result.q + 1} or more banks, but {listed(counts, 4, '; ')}. "
-            f"{mend_for(setup, short, result.q)}"
+            f"To mend it, {mend_for(setup, short, result.q)}"
         )
     return result
 

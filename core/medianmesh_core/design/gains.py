@@ -9,14 +9,13 @@ from scipy.optimize import linear_sum_assignment
 
 from medianmesh_core.arrays import Array
 from medianmesh_core.config.setup import Setup
-from medianmesh_core.design.riccati import kalman_gain, radius
+from medianmesh_core.design.riccati import is_stable, kalman_gain, radius
 from medianmesh_core.design.subspaces import span
 from medianmesh_core.errors import InputError
 from medianmesh_core.model import Bank, Plant
 
 Poles = float | list[float | tuple[float, float]]
 
-_MARGIN = 1e-12  # of a stable pole from the unit circle
 _LEAST_EFFORT = 1e-8  # of Q: the gain then moves only the poles that it must
 _SPREAD = 0.02  # between repeated poles, as a share of their distance from z = 1
 _MISPLACED = 0.05  # likewise, between a pole asked for and the one obtained
@@ -57,12 +56,12 @@ def chosen_gain(setup: Setup, bank: Bank, part: Part) -> tuple[Array, bool]:
     try:
         with np.errstate(all="ignore"):
             K = _gain(setup.plant, part, given, poles)
-            worst = radius(part.loop(K))
+            stable, worst = is_stable(part.F, part.H, K), radius(part.loop(K))
     except np.linalg.LinAlgError:
         raise InputError(f"{setup.source}: {place}: no stable observer found: {mend}") from None
     except InputError as error:
         raise InputError(f"{setup.source}: {place}: {error}") from None
-    if not worst < 1 - _MARGIN:
+    if not stable:
         raise InputError(
             f"{setup.source}: {place}: the observer is unstable, with a sampled pole of size "
             f"{worst:.6g}: {mend}"

@@ -33,8 +33,8 @@ def copies_needed(setup: Setup, modes: Sequence[Mode], q: int) -> dict[tuple[str
     return {sensors: n for sensors, n in zip(cheapest.values(), counts, strict=False) if n}
 
 
-def mend_for(setup: Setup, modes: Sequence[Mode], q: int) -> str:
-    """One sentence that says how to give each of `modes` enough voters."""
+def mend_for(setup: Setup, modes: Sequence[Mode], q: int, *, offer_less: bool = True) -> str:
+    """How to give each of `modes` enough voters."""
     steps = []
     if unseen := [mode.state for mode in modes if not mode.voters]:
         states = listed(list(dict.fromkeys(unseen)), 4)
@@ -43,8 +43,8 @@ def mend_for(setup: Setup, modes: Sequence[Mode], q: int) -> str:
         more = [f"{n} more of {' + '.join(sensors)}" for sensors, n in copies.items()]
         steps.append(f"duplicate sensors, each copy as a bank of its own: {listed(more, 12)}")
     reached = (min(len(mode.voters) for mode in modes) - 1) // 2
-    otherwise = f"; or set `q: {reached}`" if reached >= 0 else ""
-    return f"To mend it, {', and '.join(steps)}{otherwise}."
+    otherwise = f"; or set `q: {reached}`" if offer_less and reached >= 0 else ""
+    return ", and ".join(steps) + otherwise
 
 
 def _candidates(setup: Setup) -> Iterator[tuple[tuple[str, ...], Array]]:

@@ -1,5 +1,6 @@
 """The plant's modes: which banks vote on each, and what to call it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -84,10 +85,11 @@ def _mode(
             values = per_sample / plant.dt
     else:
         per_sample = values * plant.dt
-    V = block.V @ columns
-    shape = np.linalg.norm(V, axis=1)
+    W, V = rows @ block.W, block.V @ columns
+    # Participation factors need no units, but for an unseen mode they depend on our choice of rows.
+    shape = np.abs((W.T * V).sum(axis=1)) if voters else np.linalg.norm(V, axis=1)
     name = f"λ = {_eigenvalue_text(values, spectrum.norm)} ({_states_text(plant, shape)})"
-    W, V = rows @ block.W / spectrum.units, V * spectrum.units[:, None]
+    W, V = W / spectrum.units, V * spectrum.units[:, None]
     growth = float(per_sample.real.max())
     return Mode(b, rows, W, V, voters, values, growth, name, plant.states[int(shape.argmax())])
 
@@ -117,13 +119,14 @@ def _eigenvalue_text(values: Eigenvalues, norm: float) -> str:
 
 
 def _states_text(plant: Plant, shape: Array) -> str:
-    """The states that move most in the mode, in natural units."""
     moving = np.flatnonzero(shape >= 0.2 * shape.max())
     strongest = np.argsort(-np.round(shape[moving] / shape.max(), 3), kind="stable")
-    order = [*np.sort(moving[strongest[:_NAMED_STATES]]), *moving[strongest[_NAMED_STATES:]]]
+    named = len(moving) if len(moving) <= _NAMED_STATES + 1 else _NAMED_STATES
+    order = [*np.sort(moving[strongest[:named]]), *moving[strongest[named:]]]
     return listed([plant.states[i] for i in order], _NAMED_STATES)
 
 
-def listed(words: list[str] | tuple[str, ...], most: int, separator: str = ", ") -> str:
-    rest = f" and {len(words) - most} more" if len(words) > most else ""
-    return separator.join(words[:most]) + rest
+def listed(words: Sequence[str], most: int, separator: str = ", ") -> str:
+    if len(words) <= most + 1:
+        return separator.join(words)
+    return f"{separator.join(words[:most])} and {len(words) - most} more"

@@ -73,4 +73,6 @@ def _build(setup: Setup, bank: Bank) -> Observer:
 
 
 def _covariance(T: Array, deviations: Array) -> Array:
-    return (T * deviations) @ (T * deviations).T
+    covariance = (T * deviations) @ (T * deviations).T
+    # Deviations many decades apart could leave it indefinite by rounding.
+    return covariance + 1e-14 * np.diag(np.diag(covariance))

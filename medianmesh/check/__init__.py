@@ -1,0 +1,1 @@
+"""`medianmesh check`: what a plant and its graph can tolerate, and why not more."""

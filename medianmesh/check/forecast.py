@@ -1,0 +1,99 @@
+"""The accuracy to expect of a design on its graph, and what would improve it."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from medianmesh_core import graph, theory
+from medianmesh_core.arrays import Array
+from medianmesh_core.blueprint import Design, FixedGains
+from medianmesh_core.config.setup import Setup
+from medianmesh_core.design import accuracy
+from medianmesh_core.design.basis import uses_theorem_3
+from medianmesh_core.design.modes import listed, structure_of
+from medianmesh_core.design.noise import process_noise
+from medianmesh_core.health import Part
+
+_FAINT = 10  # the deciding vote's error over the best bank's
+_ROUNDS_TO_TRY = (2, 5, 10, 20, 50, 100)
+_WORTH_MORE_ROUNDS = 2  # the factor by which they must cut the error
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    healthy: Array  # per state, with no attack
+    attacked: Array  # per state, with q liars in the worst places
+    bound: float | None = None  # Theorem 3's, without noise
+    rounds_needed: int = 1
+    warnings: list[str] = field(default_factory=list)
+
+
+def forecast(setup: Setup, design: Design, part: Part) -> Forecast:
+    noise = process_noise(setup.plant)
+    healthy, attacked = (accuracy.median_error(design, noise, liars) for liars in (0, design.q))
+    if design.gains is None:
+        return _self_scaling(setup, design, part, healthy, attacked)
+    # Saturated votes hold two agents up to G / γ apart along each coordinate.
+    apart = graph.spread(part.members, part.links, metropolis=False) / design.gains.gamma
+    stray = apart * np.abs(design.basis.V) @ (part.voters > 2 * design.q) if design.q else 0.0
+    bound = None
+    if uses_theorem_3(setup) and part.links:
+        N, n = len(part.members), len(healthy)
+        lambda2 = graph.connectivity(part.members, part.links)
+        norm_V = float(np.linalg.norm(design.basis.V, 2))
+        bound = theory.lyapunov_bound(N, n, design.gains.gamma, lambda2, norm_V)
+    warnings = _faint_votes(design) + _weak_kappa(setup, design, design.gains, part)
+    return Forecast(healthy, attacked + stray, bound, 1, warnings)
+
+
+def _self_scaling(
+    setup: Setup, design: Design, part: Part, healthy: Array, attacked: Array
+) -> Forecast:
+    def lag(rounds: int) -> Array:
+        return accuracy.lag_error(design, part, process_noise(setup.plant), rounds)
+
+    needed, warnings, now = accuracy.rounds_to_outpace(design, part), [], lag(design.rounds)
+    if needed > design.rounds:
+        warnings.append(
+            f"the plant is unstable, and under attack it may outrun the solver: set "
+            f"`rounds: {needed}` under `solver`, or shorten `dt` by as much"
+        )
+    else:
+        error = np.linalg.norm([healthy, now])
+        for rounds in (rounds for rounds in _ROUNDS_TO_TRY if rounds > design.rounds):
+            if (gain := error / np.linalg.norm([healthy, lag(rounds)])) > _WORTH_MORE_ROUNDS:
+                warnings.append(
+                    f"the solver lags behind the process noise: `rounds: {rounds}` under `solver` "
+                    f"would cut the error about {gain:.0f} times"
+                )
+                break
+    warnings += _faint_votes(design)
+    return Forecast(np.hypot(healthy, now), np.hypot(attacked, now), None, needed, warnings)
+
+
+def _faint_votes(design: Design) -> list[str]:
+    deviations = accuracy.vote_deviations(design.observers.values(), len(design.basis.W))
+    deciding = accuracy.vote_error(design, design.q)
+    faint = deciding > _FAINT * np.fmin.reduce(deviations, axis=0)
+    if not faint.any():
+        return []
+    modes = list(dict.fromkeys(design.basis.modes[i] for i in np.flatnonzero(faint)))
+    return [
+        f"banks that see it only faintly can decide the vote on {listed(modes, 3, '; ')}: their "
+        f"error is over {_FAINT} times the best bank's, so more sensors like the best would help"
+    ]
+
+
+def _weak_kappa(setup: Setup, design: Design, gains: FixedGains, part: Part) -> list[str]:
+    """An error grows for ever once the mode pulls harder than the net vote κ (S − 2q) / N."""
+    needed, start = 0.0, 0
+    for mode in structure_of(setup).modes:
+        bound, start = design.basis.bound[start : start + len(mode.W)].max(), start + len(mode.W)
+        if (net := len(mode.voters) - 2 * design.q) > 0:
+            needed = max(needed, mode.growth / setup.plant.dt * bound * len(part.members) / net)
+    if needed <= gains.kappa:
+        return []
+    return [
+        f"the plant is unstable, and an error as large as `initial_error` would outrun the votes: "
+        f"raise `kappa` above {needed:.3g}, or let the gain scale itself"
+    ]

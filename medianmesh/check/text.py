@@ -1,0 +1,148 @@
+"""The findings as a page for an engineer. It stays short however large the plant."""
+
+import math
+import textwrap
+from collections.abc import Iterator, Sequence
+
+from medianmesh.check.findings import Findings
+from medianmesh_core.design.modes import listed
+
+_WIDTH = 100
+_ROWS = 8  # of any one list
+_NAMES = 12  # on any one line
+
+
+def render(found: Findings) -> str:
+    sections = {
+        "Modes, by the banks that vote on them": _modes(found),
+        f"To reach q = {found['mend']['q']}": _mend(found),
+        "Graph": _graph(found),
+        "Solver": _solver(found),
+        "Error to expect, as one standard deviation at the stated noise": _accuracy(found),
+        "Single losses that end the guarantee": _losses(found),
+        "Warnings": (f"{text[0].upper()}{text[1:]}." for text in found["warnings"]),
+    }
+    lines = [_wrapped(_verdict(found))]
+    for title, section in sections.items():
+        if body := [_wrapped(f"  {line}") for line in section]:
+            lines += ["", title, *body]
+    return "\n".join(lines)
+
+
+def _wrapped(line: str) -> str:
+    indent = " " * (len(line) - len(line.lstrip()))
+    return textwrap.fill(line, _WIDTH, subsequent_indent=indent * 2, break_on_hyphens=False)
+
+
+def _counted(number: int, noun: str) -> str:
+    return f"{number} {noun}{'s' * (number != 1)}"
+
+
+def _shortened(lines: Sequence[str], indent: str = "") -> list[str]:
+    rest = len(lines) - _ROWS
+    return (
+        [*lines[:_ROWS], f"{indent}… and {rest} more, listed by --json"] if rest > 1 else [*lines]
+    )
+
+
+def _verdict(found: Findings) -> str:
+    plant = f"{_counted(len(found['states']), 'state')} and {_counted(len(found['banks']), 'bank')}"
+    if found["tolerates"] < 0:
+        blind = (
+            "no bank sees any mode" if found["runs"] else "no bank sees a mode that does not decay"
+        )
+        return f"FAIL: with {plant}, {blind}."
+    tolerates = f"with {plant}, the plant tolerates {_counted(found['tolerates'], 'attacked bank')}"
+    if found["ok"]:
+        return f"OK: {tolerates}, and q = {found['q']}."
+    effect = (
+        "The modes that lack voters decay, so a network would run them on the model alone."
+        if found["runs"]
+        else "A mode that does not decay lacks voters, so a network would refuse to start."
+    )
+    return f"FAIL: {tolerates}, but q = {found['q']}. {effect}"
+
+
+def _modes(found: Findings) -> Iterator[str]:
+    groups: dict[tuple[str, ...], list[str]] = {}
+    for mode in sorted(found["modes"], key=lambda mode: len(mode["voters"])):
+        marks = [
+            *(["does not decay"] if not mode["decays"] else []),
+            *(["runs on the model"] if mode["decays"] and not mode["voted"] else []),
+            *(["limits q"] if mode["limits"] else []),
+        ]
+        line = f"  {mode['name']}" + (f": {', '.join(marks)}" if marks else "")
+        groups.setdefault(tuple(mode["voters"]), []).append(line)
+    for banks, lines in list(groups.items())[:_ROWS]:
+        names = "every bank" if len(banks) == len(found["banks"]) else listed(banks, _NAMES)
+        yield f"{_counted(len(banks), 'voter')}: {names}" if banks else "No voters"
+        yield from _shortened(lines, "  ")
+    if len(groups) > _ROWS:
+        yield f"… and {_counted(len(groups) - _ROWS, 'more set')} of voters, listed by --json"
+    if found["assumption_4"]:
+        yield "The paper's Assumption 4 holds: each bank votes on all that it sees."
+    else:
+        yield (
+            "The paper's Assumption 4 fails: banks see a repeated eigenvalue along different "
+            "directions, and some vote on less than they see. The tolerance above still holds."
+        )
+
+
+def _mend(found: Findings) -> Iterator[str]:
+    advice = found["mend"]["advice"]
+    yield f"{advice[0].upper()}{advice[1:]}."
+
+
+def _graph(found: Findings) -> Iterator[str]:
+    graph = found["graph"]
+    yield (
+        f"{graph['topology'].capitalize()}, connected: {_counted(graph['links'], 'link')}, at most "
+        f"{graph['max_degree']} per agent; connectivity λ₂ = {graph['connectivity']:.3g}, "
+        f"spread G = {graph['spread']:.3g}."
+    )
+
+
+def _solver(found: Findings) -> Iterator[str]:
+    solver, law = found["solver"], "Self-scaling gain"
+    if solver["kappa"] is not None:
+        law = f"Fixed gains κ = {solver['kappa']:.4g} and γ = {solver['gamma']:.4g}"
+    yield f"{law}, {_counted(solver['rounds'], 'round')} a sample."
+
+
+def _accuracy(found: Findings) -> Iterator[str]:
+    if (accuracy := found["accuracy"]) is None:
+        return
+    healthy, attacked = (
+        [math.inf if error is None else error for error in accuracy[key]]
+        for key in ("healthy", "attacked")
+    )
+    rows = list(zip(found["states"], healthy, attacked, strict=True))
+    if len(rows) > _ROWS + 1:
+        rows.sort(key=lambda row: -row[2])
+    width = max(len("state"), *map(len, found["states"]))
+    yield f"{'state':{width}}  {'no attack':>9}  {found['q']} attacked"
+    yield from _shortened([f"{name:{width}}  {a:9.2g}  {b:10.2g}" for name, a, b in rows])
+    if found["solver"]["kappa"] is not None and found["q"]:
+        yield "This includes the worst offset that an attack leaves, which falls as 1/γ."
+    if (bound := accuracy["theorem_3_bound"]) is not None:
+        yield f"Without noise, Theorem 3 bounds the length of the lasting error by {bound:.3g}."
+
+
+def _losses(found: Findings) -> Iterator[str]:
+    if not found["runs"]:
+        return
+    losses = found["fatal_losses"]
+    by_reason: dict[str, list[str]] = {}
+    for bank, reason in losses["agents"].items():
+        by_reason.setdefault(reason, []).append(bank)
+    lines = [
+        f"Losing {'any of ' * (len(banks) > 1)}{listed(banks, _NAMES)} {reason}."
+        for reason, banks in by_reason.items()
+    ]
+    yield from _shortened(lines) or ["No one agent is vital."]
+    links = [" – ".join(link) for link in losses["links"]]
+    yield (
+        f"Losing any of these links splits the graph: {listed(links, _NAMES)}."
+        if links
+        else "No one link is vital."
+    )
