@@ -19,6 +19,7 @@ from medianmesh_core.readers.wording import counted, listed, shaped
 
 _SAMPLES = 3000
 _GROWTH = 1e6  # that an unstable plant with no input may show during the scenario
+_FASTEST_POLE = 1e100
 _MARGINAL = 1e-6  # growth per sample that round-off can explain
 
 
@@ -38,6 +39,10 @@ def starter_for(path: Path, folder: Path, variable: str | None = None, copies: i
     if not 1 <= copies <= max(1, limits.BANKS // len(system.C)):
         raise InputError(f"--copies must be at least 1, and make {limits.BANKS:,} banks at most")
     poles = np.linalg.eigvals(system.A).astype(complex)
+    if not np.abs(poles).max() < _FASTEST_POLE:
+        raise InputError(
+            f"A of {model.origin} has an eigenvalue beyond {_FASTEST_POLE:g}; check its units"
+        )
     if model.time == "discrete":
         dt = model.dt or 1.0
         growth = math.log(max(float(np.abs(poles).max()), 1.0))

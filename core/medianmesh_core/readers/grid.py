@@ -54,6 +54,8 @@ class Grid:
             start = len(self.names)
             self.names += known[name].outputs
             self._slices[name] = slice(start, len(self.names))
+        if not self._slices:
+            raise InputError(f"{source}: no bank is chosen; name at least one")
         self._position = {name: i for i, name in enumerate(self.names)}
         self.others = [
             y for bank in known.values() for y in bank.outputs if y not in self._position

@@ -20,7 +20,7 @@ _ENOUGH_FOR_A_CENTRE = 8
 def check_step(preview: list[Record], grid: Grid, clock_times: bool) -> None:
     # Sensors may each write rows of their own, so only the rows of one can be too close together.
     present = ~np.isnan([record.values[grid.inputs :] for record in preview])
-    busiest = present[:, present.sum(axis=0).argmax()] if present.size else []
+    busiest = present[:, present.sum(axis=0).argmax()]
     own, every = _steps(compress(preview, busiest)), _steps(preview)
     if len(own) >= _ENOUGH_STEPS and own[len(own) // 2] < grid.dt / _STEP_RATIO:
         raise _wrong_step(own[len(own) // 2], grid, clock_times)
