@@ -14,7 +14,7 @@ from medianmesh_core.design.modes import listed, structure_of
 from medianmesh_core.design.noise import process_noise
 from medianmesh_core.health import Part
 
-_FAINT = 10  # the deciding vote's error over the best bank's
+_FAINT = 30  # the deciding vote's error over the best bank's
 _ROUNDS_TO_TRY = (2, 5, 10, 20, 50, 100)
 _WORTH_MORE_ROUNDS = 2  # the factor by which they must cut the error
 
@@ -42,7 +42,9 @@ def forecast(setup: Setup, design: Design, part: Part) -> Forecast:
         lambda2 = graph.connectivity(part.members, part.links)
         norm_V = float(np.linalg.norm(design.basis.V, 2))
         bound = theory.lyapunov_bound(N, n, design.gains.gamma, lambda2, norm_V)
-    warnings = _faint_votes(design) + _weak_kappa(setup, design, design.gains, part)
+    warnings = _faint_votes(setup, design, attacked) + _weak_kappa(
+        setup, design, design.gains, part
+    )
     return Forecast(healthy, attacked + stray, bound, 1, warnings)
 
 
@@ -67,20 +69,18 @@ def _self_scaling(
                     f"would cut the error about {gain:.0f} times"
                 )
                 break
-    warnings += _faint_votes(design)
+    warnings += _faint_votes(setup, design, attacked)
     return Forecast(np.hypot(healthy, now), np.hypot(attacked, now), None, needed, warnings)
 
 
-def _faint_votes(design: Design) -> list[str]:
-    deviations = accuracy.vote_deviations(design.observers.values(), len(design.basis.W))
-    deciding = accuracy.vote_error(design, design.q)
-    faint = deciding > _FAINT * np.fmin.reduce(deviations, axis=0)
-    if not faint.any():
+def _faint_votes(setup: Setup, design: Design, attacked: Array) -> list[str]:
+    faint = np.flatnonzero(attacked > _FAINT * accuracy.best_bank_error(design))
+    if not len(faint):
         return []
-    modes = list(dict.fromkeys(design.basis.modes[i] for i in np.flatnonzero(faint)))
     return [
-        f"banks that see it only faintly can decide the vote on {listed(modes, 3, '; ')}: their "
-        f"error is over {_FAINT} times the best bank's, so more sensors like the best would help"
+        f"banks that see them only faintly can decide the vote on these states, with over {_FAINT} "
+        f"times the best bank's error: {listed([setup.plant.states[i] for i in faint], 6)}. It "
+        "helps to make banks like the best the majority"
     ]
 
 

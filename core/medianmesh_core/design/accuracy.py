@@ -10,6 +10,12 @@ from medianmesh_core.blueprint import Design, Observer
 from medianmesh_core.design.riccati import radius, stationary
 from medianmesh_core.health import Part
 
+# Liars inflate their own steps. On lines, rings and complete graphs of 3 to 9 agents, a net vote
+# was measured to remove about twice this share of an error, over c + 2.
+_EFFECTIVE = 0.125
+# Unanimous votes would remove S / (N c) of an error a round. Noisy ones do about this much of that.
+_FOLLOWS = 0.3
+
 
 def vote_deviations(observers: Iterable[Observer], n: int) -> Array:
     """Banks × coordinates: an honest vote's standard deviation, or NaN where there is no vote."""
@@ -21,7 +27,7 @@ def vote_deviations(observers: Iterable[Observer], n: int) -> Array:
     return np.array(rows)
 
 
-def vote_error(design: Design, attacked: int) -> Array:
+def _vote_error(design: Design, attacked: int) -> Array:
     """Per coordinate, the deviation of the vote that decides. 0 where none is taken.
 
     Liars replace the best votes, so the median moves on to a poorer one.
@@ -35,20 +41,33 @@ def vote_error(design: Design, attacked: int) -> Array:
 def median_error(design: Design, noise: Array, attacked: int) -> Array:
     """Per state: what an exact central median of the votes would leave."""
     basis = design.basis
-    error: Array = np.linalg.norm(basis.V * vote_error(design, attacked), axis=1)
+    error: Array = np.linalg.norm(basis.V * _vote_error(design, attacked), axis=1)
     if all(basis.decays) and all(observer.kalman for observer in design.observers.values()):
         # The sum above takes the votes as independent. Faint ones are not: they follow the model.
         error = np.minimum(error, _driven(basis.V, basis.A, basis.W * noise))
     return error
 
 
+def best_bank_error(design: Design) -> Array:
+    """Per state: the least error of any one bank whose votes give it; infinite if there is none."""
+    V = design.basis.V
+    best = np.full(len(V), np.inf)
+    for observer in design.observers.values():
+        rows = V[:, list(observer.votes)] @ observer.M
+        rest = np.linalg.norm(np.delete(V, list(observer.votes), axis=1), axis=1)
+        error = np.sqrt(np.abs((rows @ observer.P * rows).sum(axis=1)))
+        best = np.minimum(best, np.where(rest < 1e-9 * np.linalg.norm(V, axis=1), error, np.inf))
+    return best
+
+
 def lag_error(design: Design, part: Part, noise: Array, rounds: int) -> Array:
     """Per state: the process noise that the self-scaling solver has yet to follow.
 
-    A round removes the share S / (N c) of an error. Coordinates that run on the model keep theirs.
+    Coordinates that run on the model keep all of theirs.
     """
     basis, S = design.basis, part.voters
-    keep = np.where(2 * design.q < S, 1 - S / len(part.members) / part.spread, 1.0) ** rounds
+    share = _FOLLOWS * S / len(part.members) / part.spread
+    keep = np.where(2 * design.q < S, 1 - share, 1.0) ** rounds
     return _driven(basis.V, keep[:, None] * basis.A, keep[:, None] * basis.W * noise)
 
 
@@ -62,11 +81,12 @@ def _driven(V: Array, loop: Array, drive: Array) -> Array:
 def rounds_to_outpace(design: Design, part: Part) -> int:
     """The rounds a sample with which the self-scaling solver outruns every growing mode.
 
-    With q liars, the net vote (S − 2q) / N must shrink an error at twice the rate at which it
-    grows, and must raise the step as fast as the error can grow.
+    Against q liars the net vote is (S − 2q) / N of a step. It must shrink an error, and raise the
+    step, faster than the mode grows.
     """
     basis, S = design.basis, part.voters
-    rate = (S - 2 * design.q) / len(part.members) * np.minimum(0.5 / part.spread, part.delta)
+    net = (S - 2 * design.q) / len(part.members)
+    rate = net * np.minimum(_EFFECTIVE / (part.spread + 2), part.delta)
     needed = 1
     for slowest in set(rate[(rate > 0) & ~np.array(basis.decays)]):
         group = rate == slowest

@@ -29,8 +29,15 @@ def design(setup: Setup) -> Design:
 
 def draft(setup: Setup) -> Design:
     """The design, even if some modes have too few voters."""
-    basis = common_basis(setup)
-    observers = {name: observer_for(setup, basis, bank) for name, bank in setup.banks.items()}
+    try:
+        with np.errstate(all="raise", under="ignore"):
+            basis = common_basis(setup)
+            observers = {name: observer_for(setup, basis, b) for name, b in setup.banks.items()}
+    except (FloatingPointError, np.linalg.LinAlgError):
+        raise InputError(
+            f"{setup.source}: plant: its numbers span too many decades to design with: choose "
+            "units that bring the entries of A and C nearer to 1, or shorten `dt`"
+        ) from None
     q = setup.q
     if q is None:
         q = max(voters.tolerates((o.votes for o in observers.values()), basis.decays), 0)

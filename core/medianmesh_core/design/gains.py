@@ -52,7 +52,7 @@ def chosen_gain(setup: Setup, bank: Bank, part: Part) -> tuple[Array, bool]:
         place, mend = f"observer.poles, bank {bank.name}", "choose slower poles, or remove them"
     else:
         place = f"bank {bank.name}"
-        mend = "it sees a lasting mode too faintly; shorten `dt`, or give the bank another sensor"
+        mend = "it cannot keep up with a lasting mode; shorten `dt`, or give it another sensor"
     try:
         with np.errstate(all="ignore"):
             K = _gain(setup.plant, part, given, poles)

@@ -35,6 +35,7 @@ def choose_rows(spaces: Sequence[Array], size: int) -> Iterator[tuple[Array, fro
         rows = split(best.space, taken)[1]
         yield rows, best.banks
         taken = orthonormal(np.vstack([taken, rows]))
+        views = [view for view in views if not contains(taken, view.space)]
 
 
 def _distinct(spaces: Sequence[Array]) -> list[_View]:

@@ -60,7 +60,7 @@ class Spectrum:
         if len(seen) in (0, size):
             return np.eye(size)[: len(seen)]
         A = block.A - np.trace(block.A) / size * np.eye(size)
-        rounding = _MARGIN * _EPS * self.norm * np.linalg.norm(block.W)
+        rounding = _MARGIN * _EPS * self.norm * np.sqrt(np.linalg.norm(block.W))
         tolerance = float(10 * _FAINTEST * np.linalg.norm(A) + 10 * rounding)
         while len(new) and len(seen) < size:
             new = span(outside(new @ A, seen), tolerance)
