@@ -4,7 +4,9 @@ x[k+1] = A x[k] + B u[k] + process noise
 y_i[k] = C_i x[k] + D_i u[k] + sensor noise + attack
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from medianmesh_core.arrays import Array
 from medianmesh_core.names import Name
@@ -31,6 +33,13 @@ class Bank:
     D: Array  # p × m
     noise: Array  # p standard deviations
     offset: Array  # p bounds on the steady error of a healthy sensor
+
+    def for_inputs(self, m: int) -> "Bank":
+        """An agent that brings its own sensors cannot know m, and gives a D with no columns."""
+        return self if self.D.size else replace(self, D=np.zeros((len(self.outputs), m)))
+
+    def same_sensors(self, other: "Bank") -> bool:
+        return np.array_equal(self.C, other.C) and np.array_equal(self.D, other.D)
 
 
 @dataclass(frozen=True, eq=False)

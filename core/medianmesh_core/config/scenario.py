@@ -1,5 +1,6 @@
 """The `scenario` section: what the emulated plant does, and what goes wrong when."""
 
+import math
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -48,7 +49,7 @@ class Attack(Lasting):
     do: Literal["attack"] = "attack"
     bank: Name
     kind: AttackKind = "bias"
-    value: float = 1.0
+    value: float | None = None  # default: 2 for `scaling`, else 1
     omega: Positive = 1.0  # of `sine`, in rad/s
     delay: Positive = 2.0  # of `replay`, in seconds
 
@@ -112,3 +113,8 @@ class Scenario(Section):
     repeat: Positive | None = None  # the attacks start over with this period
     events: list[Event] = Field(default_factory=list)
     expect: list[Expectation] = Field(default_factory=list)
+
+
+def sample_at(seconds: float, dt: float) -> int:
+    """The first sample at or after this time."""
+    return math.ceil(seconds / dt - 1e-6)

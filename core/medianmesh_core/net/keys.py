@@ -1,0 +1,119 @@
+"""Key files: a private one per process, and the coordinator's list of who may do what."""
+
+import json
+import os
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Annotated, Literal, TypeVar
+
+import zmq
+from pydantic import AfterValidator, TypeAdapter, ValidationError
+from zmq.utils import z85
+
+from medianmesh_core.errors import InputError
+from medianmesh_core.logs import log
+from medianmesh_core.names import Name
+
+ALLOW_LIST = "allowed.json"
+_MAX_BYTES = 4 * 2**20
+
+T = TypeVar("T")
+Role = Literal["coordinator", "agent", "plant", "feed", "operator"]
+
+
+def _checked_key(text: str) -> str:
+    if len(text) != 40 or not set(text.encode()) <= set(z85.Z85CHARS):
+        raise ValueError("is not a CurveZMQ key of 40 Z85 characters")
+    return text
+
+
+Key = Annotated[str, AfterValidator(_checked_key)]
+
+
+@dataclass(frozen=True)
+class Identity:
+    """NAME.key: all that one process needs."""
+
+    version: Literal[1]
+    name: Name
+    public: Key
+    secret: Key
+    coordinator: Key  # its public key
+
+
+@dataclass(frozen=True)
+class Grant:
+    role: Role
+    public: Key
+    banks: tuple[Name, ...] | None = None  # a feed may be limited to these
+
+
+@dataclass(frozen=True)
+class AllowList:
+    version: Literal[1]
+    keys: dict[Name, Grant]
+
+
+def read_identity(folder: Path, name: str) -> Identity:
+    path = folder / f"{name}.key"
+    identity = read_stored(path, Identity, "make it with `medianmesh keygen`, and copy it here")
+    if identity.name != name:
+        raise InputError(f"{path}: is the key of {identity.name}, not of {name}")
+    if path.stat().st_mode & 0o077:
+        log.warning("%s: other users can read this private key; `chmod 600` it", path)
+    return identity
+
+
+def read_allow_list(folder: Path) -> AllowList:
+    return read_stored(folder / ALLOW_LIST, AllowList, "make it with `medianmesh keygen`")
+
+
+def issue(folder: Path, wanted: dict[str, tuple[Role, tuple[str, ...] | None]]) -> list[str]:
+    """Make and list a key for each name that has none. Returns those names."""
+    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    grants = dict(read_allow_list(folder).keys) if (folder / ALLOW_LIST).exists() else {}
+    wanted = {"coordinator": ("coordinator", None), **wanted}
+    for name, (role, _) in wanted.items():
+        if name in grants and grants[name].role != role:
+            raise InputError(
+                f"{folder / ALLOW_LIST}: {name} is already a key for a {grants[name].role}"
+            )
+        if name not in grants and (folder / f"{name}.key").exists():
+            raise InputError(
+                f"{folder / name}.key: is not in {ALLOW_LIST}; remove it to get a new one"
+            )
+    made = [name for name in wanted if name not in grants]
+    for name in made:
+        public, secret = (key.decode() for key in zmq.curve_keypair())
+        grants[name] = Grant(wanted[name][0], public, wanted[name][1])
+        identity = Identity(1, name, public, secret, grants["coordinator"].public)
+        write_stored(folder / f"{name}.key", asdict(identity))
+    if made:
+        write_stored(folder / ALLOW_LIST, asdict(AllowList(1, grants)))
+    return made
+
+
+def read_stored(path: Path, kind: type[T], mend: str) -> T:
+    try:
+        with path.open("rb") as file:
+            return TypeAdapter(kind).validate_python(json.loads(file.read(_MAX_BYTES)))
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}; {mend}") from None
+    except ValidationError as error:
+        # Never the value itself, which may be a secret.
+        first = error.errors()[0]
+        place = ".".join(map(str, first["loc"])) or "the file"
+        if place == "version":
+            mend = "it may be from a newer medianmesh"
+        raise InputError(f"{path}: {place}: {first['msg']}; {mend}") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: is not JSON ({error}); {mend}") from None
+
+
+def write_stored(path: Path, content: object) -> None:
+    """Private from its first byte, and replaced in one step."""
+    draft = path.with_name(path.name + ".part")
+    draft.unlink(missing_ok=True)
+    with os.fdopen(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as file:
+        file.write(json.dumps(content, indent=2) + "\n")
+    draft.replace(path)

@@ -1,0 +1,137 @@
+"""The sockets that a process binds."""
+
+import time
+from collections.abc import Collection, Iterator
+
+import zmq
+
+from medianmesh_core.errors import InputError
+from medianmesh_core.net.addresses import Address
+from medianmesh_core.net.node import Node
+from medianmesh_core.wire.codec import Malformed, Message, decode, encode
+from medianmesh_core.wire.control import Refusal
+from medianmesh_core.wire.data import Hello
+
+_SUBSCRIPTION_BYTES = 4096
+_REBIND_SECONDS = 1.0
+_REQUESTS_PER_TURN = 256
+
+
+class Listener:
+    def __init__(
+        self, node: Node, kind: int, places: tuple[Address, Address], offset: int, max_bytes: int
+    ) -> None:
+        """`places` are the bind and the advertised address. A fixed port is raised by `offset`."""
+        self._node = node
+        self._allowed: frozenset[str] = frozenset()
+        self._entered: set[str] = set()
+        self.socket = node.server(kind, max_bytes, self._gate)
+        bind, shown = places
+        self.socket.ipv6 = ":" in bind.host
+        self._bind(Address(bind.host, bind.port and bind.port + offset))
+        self.address = str(Address(shown.host, shown.port + offset if shown.port else self._port))
+
+    def admit(self, keys: Collection[str]) -> None:
+        """Only these keys may connect. If one that has connected is gone, all connect afresh,
+        since libzmq cannot end a single connection."""
+        self._allowed = frozenset(keys)
+        if self._entered - self._allowed:
+            self._entered = set()
+            self.socket.unbind(f"tcp://{self._bound}")
+            self._bind(self._bound)
+
+    def _gate(self, key: str) -> bool:
+        if key in self._allowed:
+            self._entered.add(key)
+        return key in self._allowed
+
+    def _bind(self, address: Address) -> None:
+        # A port that was just given up is not free at once.
+        deadline = time.monotonic() + _REBIND_SECONDS
+        while True:
+            try:
+                self.socket.bind(f"tcp://{address}")
+                break
+            except zmq.ZMQError as error:
+                if error.errno != zmq.EADDRINUSE or time.monotonic() > deadline:
+                    raise InputError(
+                        f"cannot listen on {address}: {zmq.strerror(error.errno or 0)}; "
+                        "choose another --bind"
+                    ) from None
+                time.sleep(0.002)
+        self._port = Address.parse(self.socket.get_string(zmq.LAST_ENDPOINT)).port
+        self._bound = Address(address.host, self._port)
+
+
+class Publisher(Listener):
+    """Never blocks: what a slow subscriber cannot take is dropped."""
+
+    def __init__(
+        self, node: Node, places: tuple[Address, Address], offset: int, kind: int = zmq.PUB
+    ) -> None:
+        super().__init__(node, kind, places, offset, _SUBSCRIPTION_BYTES)
+        self._spoke = False
+
+    def send(self, message: Message) -> None:
+        self._spoke = True
+        self.socket.send(encode(message))
+
+    def keep_alive(self) -> None:
+        """Call once a beat."""
+        if not self._spoke:
+            self.send(Hello())
+        self._spoke = False
+
+
+class Telemetry(Publisher):
+    """Holds back its first seconds until somebody listens, so that a joiner loses no rows."""
+
+    _HOLD_SECONDS = 3.0
+
+    def __init__(self, node: Node, places: tuple[Address, Address], offset: int) -> None:
+        super().__init__(node, places, offset, zmq.XPUB)
+        self._held: list[Message] | None = []
+        self._since: float | None = None
+
+    def send(self, message: Message) -> None:
+        subscribed = False
+        while self.socket.poll(0):
+            subscribed |= self.socket.recv().startswith(b"\x01")
+        if self._held is not None and not isinstance(message, Hello):
+            self._since = self._since or time.monotonic()
+            self._held.append(message)
+        expired = self._since is not None and time.monotonic() - self._since > self._HOLD_SECONDS
+        if self._held is None or isinstance(message, Hello):
+            super().send(message)
+        if self._held is not None and (subscribed or expired):
+            held, self._held = self._held, None
+            for each in held:
+                super().send(each)
+
+
+class Router(Listener):
+    def __init__(
+        self, node: Node, places: tuple[Address, Address], offset: int, max_bytes: int
+    ) -> None:
+        super().__init__(node, zmq.ROUTER, places, offset, max_bytes)
+
+    def requests(self) -> Iterator[tuple[bytes, str, Message]]:
+        """(route, the sender's authenticated key, request), within a budget."""
+        for _ in range(_REQUESTS_PER_TURN):
+            try:
+                route, frame, *extra = self.socket.recv_multipart(zmq.NOBLOCK, copy=False)
+            except zmq.Again:
+                return
+            try:
+                if extra:
+                    raise Malformed("a message is one frame")
+                request = decode(frame.bytes)
+            except Malformed as error:
+                self._node.dropped["malformed"] += 1
+                self.answer(route.bytes, Refusal(str(error)))
+                continue
+            # A routing id can be forged. User-Id is set by our own authenticator.
+            yield route.bytes, str(frame.get("User-Id")) if self._node.key else "", request
+
+    def answer(self, route: bytes, message: Message) -> None:
+        self.socket.send_multipart([route, encode(message)])

@@ -1,0 +1,155 @@
+"""One process's ZeroMQ context: its keys, its authenticator, its waiting and its stopping."""
+
+import contextlib
+import itertools
+import math
+import os
+import signal
+import threading
+import time
+import uuid
+from collections import Counter
+from collections.abc import Callable, Iterable
+from typing import Any, Self
+
+import zmq
+from zmq.utils import z85
+
+from medianmesh_core.logs import log
+from medianmesh_core.net.addresses import Address
+from medianmesh_core.net.place import Place
+
+Socket = zmq.Socket[bytes]
+
+_LINGER_MS = 250
+_MAX_SOCKETS = 16_384
+
+
+class Node:
+    def __init__(self, place: Place) -> None:
+        self.place = place
+        self.incarnation = uuid.uuid4().hex[:12]
+        self.key = place.identity.public if place.identity else ""
+        self.dropped: Counter[str] = Counter()
+        self.stopping = False
+        self._context: zmq.Context[Socket] = zmq.Context()
+        self._context.set(zmq.MAX_SOCKETS, _MAX_SOCKETS)
+        self._sockets: set[Socket] = set()
+        self._gates: dict[bytes, Callable[[str], bool]] = {}
+        self._domains = itertools.count()
+        self._waking, self._waker = os.pipe()
+        os.set_blocking(self._waker, False)
+        self._watched: dict[int, Callable[[], object]] = {
+            self._waking: lambda: os.read(self._waking, 4096)
+        }
+        if place.identity:
+            # Bound before anything listens: with no authenticator, CURVE admits any key.
+            zap = self._context.socket(zmq.REP)
+            zap.bind("inproc://zeromq.zap.01")
+            threading.Thread(target=self._authenticate, args=(zap,), daemon=True).start()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for socket in list(self._sockets):
+            self.discard(socket)
+        self._context.term()
+        waker, self._waker = self._waker, -1
+        os.close(waker)
+        os.close(self._waking)
+
+    def stop_on_signals(self) -> Self:
+        """SIGTERM too: a container's first process ignores it unless it has a handler."""
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:
+                signal.signal(number, lambda *_: self.stop())
+        return self
+
+    def stop(self) -> None:
+        self.stopping = True
+        self.wake()
+
+    def wake(self) -> None:
+        """Ends the present `wait`. Safe from any thread."""
+        with contextlib.suppress(OSError):
+            os.write(self._waker, b".")
+
+    def watch(self, fd: int, on_readable: Callable[[], object]) -> None:
+        self._watched[fd] = on_readable
+
+    def wait(self, sockets: Iterable[Socket | None], deadline: float) -> list[Any]:
+        """The sockets that have a message, as soon as one has, or at the monotonic deadline."""
+        watched = self._watched
+        items: list[Any] = [(each, 1) for each in (*sockets, *watched) if each is not None]
+        # Rounded up: a timeout under 1 ms would become 0, and the caller would spin.
+        timeout = max(math.ceil((deadline - time.monotonic()) * 1000), 0)
+        ready = [each for each, _ in zmq.zmq_poll(items, timeout)]
+        for each in ready:
+            if each in watched:
+                watched[each]()
+        return ready
+
+    def settle(self) -> tuple[Address, Address]:
+        """The addresses to bind and to advertise. Waits for the coordinator's name to exist."""
+        for attempt in itertools.count():
+            try:
+                return self.place.settle()
+            except OSError as error:
+                if attempt % 50 == 0:
+                    log.warning("waiting for a route to %s: %s", self.place.coordinator, error)
+            self.wait((), time.monotonic() + 0.2)
+            if self.stopping:
+                break
+        raise KeyboardInterrupt
+
+    def server(self, kind: int, max_bytes: int, gate: Callable[[str], bool]) -> Socket:
+        """A socket to bind. With keys, only those that `gate` passes may connect."""
+        socket = self._socket(kind, max_bytes)
+        if identity := self.place.identity:
+            domain = b"%d" % next(self._domains)
+            self._gates[domain] = gate
+            socket.curve_secretkey = identity.secret.encode()
+            socket.curve_server = True
+            socket.zap_domain = domain
+            with contextlib.suppress(zmq.ZMQError):  # a draft option; the domain alone also does it
+                socket.set(zmq.ZAP_ENFORCE_DOMAIN, 1)
+        return socket
+
+    def client(self, kind: int, max_bytes: int, server_key: str) -> Socket:
+        """A socket to connect. With keys, only the holder of `server_key` can answer it."""
+        socket = self._socket(kind, max_bytes)
+        socket.reconnect_ivl = 50
+        socket.reconnect_ivl_max = 400
+        if identity := self.place.identity:
+            socket.curve_secretkey = identity.secret.encode()
+            socket.curve_publickey = identity.public.encode()
+            socket.curve_serverkey = server_key.encode()
+        return socket
+
+    def discard(self, socket: Socket) -> None:
+        self._sockets.discard(socket)
+        socket.close()
+
+    def _socket(self, kind: int, max_bytes: int) -> Socket:
+        socket = self._context.socket(kind)
+        self._sockets.add(socket)
+        socket.linger = 0 if kind in (zmq.SUB, zmq.DEALER) else _LINGER_MS
+        socket.maxmsgsize = max_bytes
+        # Not ZMTP heartbeats: on a socket whose queue fills, they abort the process.
+        socket.tcp_keepalive = 1
+        socket.tcp_keepalive_idle = socket.tcp_keepalive_intvl = socket.tcp_keepalive_cnt = 5
+        socket.handshake_ivl = 5000
+        return socket
+
+    def _authenticate(self, zap: Socket) -> None:
+        """Answers libzmq's ZAP requests (ZeroMQ RFC 27), each by the gate of its own socket."""
+        with zap, contextlib.suppress(zmq.ContextTerminated):
+            while True:
+                version, request, domain, _, _, mechanism, *credentials = zap.recv_multipart()
+                key = z85.encode(credentials[0]).decode() if mechanism == b"CURVE" else ""
+                if key and self._gates[domain](key):
+                    zap.send_multipart([version, request, b"200", b"OK", key.encode(), b""])
+                else:
+                    self.dropped["unlisted_key"] += 1
+                    zap.send_multipart([version, request, b"400", b"unlisted key", b"", b""])

@@ -1,0 +1,102 @@
+"""Messages to bytes and back: one msgpack array of [version, kind, fields] per frame."""
+
+import dataclasses
+import math
+import struct
+from functools import cache
+from types import UnionType
+from typing import Any, Generic, TypeVar, get_args
+
+import msgpack
+import numpy as np
+from pydantic import TypeAdapter
+
+from medianmesh_core.wire import control, data
+
+VERSION = 1
+
+Message = (
+    data.Hello
+    | data.Reading
+    | data.Estimate
+    | data.Report
+    | data.Truth
+    | control.Beat
+    | control.Orders
+    | control.SourceBeat
+    | control.Query
+    | control.Directory
+    | control.Command
+    | control.AttackCommand
+    | control.Done
+    | control.Refusal
+)
+
+M = TypeVar("M")
+
+_VECTOR, _MATRIX = 1, 2
+_SHAPE = struct.Struct("<II")
+_FLOAT = np.dtype("<f8")
+_ITEMS = 1 << 16
+
+
+class Malformed(ValueError):
+    """The bytes are not a message of this version. The fault is the peer's."""
+
+
+class Codec(Generic[M]):
+    def __init__(self, union: UnionType) -> None:
+        self._kinds: dict[str, type] = {kind.__name__: kind for kind in get_args(union)}
+
+    def encode(self, message: M) -> bytes:
+        frame: bytes = msgpack.packb((VERSION, type(message).__name__, message), default=_plain)
+        return frame
+
+    def decode(self, frame: bytes) -> M:
+        """Checks every field's type. Shapes and finiteness are for the receiver, who knows n."""
+        try:
+            version, kind, fields = msgpack.unpackb(
+                frame, ext_hook=_array, use_list=False, max_array_len=_ITEMS, max_map_len=_ITEMS
+            )
+            if version != VERSION:
+                raise ValueError(f"its wire version is {version!r}; this release speaks {VERSION}")
+            message: M = _adapter(self._kinds[kind]).validator.validate_python(fields)
+        except (ValueError, TypeError, KeyError, OverflowError, struct.error) as error:
+            raise Malformed(f"unreadable message: {error}"[:300]) from None
+        return message
+
+
+_WIRE = Codec[Message](Message)
+encode, decode = _WIRE.encode, _WIRE.decode
+
+
+@cache
+def _adapter(kind: type) -> TypeAdapter[Any]:
+    return TypeAdapter(kind)
+
+
+@cache
+def _field_names(kind: type) -> tuple[str, ...]:
+    return tuple(field.name for field in dataclasses.fields(kind))
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, np.ndarray):
+        body = value.astype(_FLOAT, copy=False).tobytes()
+        if value.ndim == 1:
+            return msgpack.ExtType(_VECTOR, body)
+        return msgpack.ExtType(_MATRIX, _SHAPE.pack(*value.shape) + body)
+    if isinstance(value, np.generic):
+        return value.item()
+    kind: type = type(value)
+    return {name: getattr(value, name) for name in _field_names(kind)}
+
+
+def _array(code: int, body: bytes) -> object:
+    if code == _VECTOR:
+        return np.frombuffer(body, _FLOAT)
+    if code != _MATRIX:
+        raise ValueError(f"unknown extension type {code}")
+    shape = _SHAPE.unpack_from(body)
+    # The copy is aligned, which BLAS needs for speed.
+    return np.frombuffer(body[_SHAPE.size :], _FLOAT, math.prod(shape)).reshape(shape).copy()

@@ -1,0 +1,106 @@
+"""The messages on the data path, and the telemetry beside it. docs/wire.md is their reference."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Annotated, Literal
+
+from pydantic import Field, FiniteFloat
+
+from medianmesh_core.arrays import Array
+from medianmesh_core.names import Name
+
+Count = Annotated[int, Field(ge=0, lt=2**53)]
+Status = Literal["settling", "ok", "degraded", "isolated"]
+
+
+@dataclass(slots=True)
+class Hello:
+    """Sent on a link that has nothing else to carry, so that silence means a fault."""
+
+
+@dataclass(slots=True)
+class Reading:
+    """Source → one agent."""
+
+    run: str
+    k: Count
+    t: FiniteFloat
+    u: Array
+    y: Array | None  # None: nothing was recorded at this time, on any bank
+
+
+class Standing(IntEnum):
+    """What an estimate is worth. An agent that meets a higher standing starts again from it."""
+
+    COLD = 0  # new, or it missed samples
+    ALONE = 1  # coasting on the model
+    LINKED = 2  # voting with neighbours
+    SOUND = 3  # settled, and under the guarantee
+
+
+@dataclass(frozen=True, slots=True)
+class Outage:
+    """The planned links that one agent found dead. Neighbours pass it on."""
+
+    name: str
+    k: Count
+    down: tuple[str, ...]
+
+
+@dataclass(slots=True)
+class Estimate:
+    """Agent → its neighbours, once a round."""
+
+    name: str
+    run: str
+    basis: str
+    stamp: Count  # k · rounds + the round
+    state: Array  # x̂ in the common basis, then g = log(step)
+    standing: Standing
+    hears: tuple[str, ...]
+    partners: tuple[str, ...]  # those whose estimates it mixes into its own
+    roster: Count
+    outages: tuple[Outage, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Event:
+    """One row of events.csv."""
+
+    t: FiniteFloat
+    name: str
+    bank: str = ""
+    detail: str = ""
+
+
+@dataclass(slots=True)
+class Report:
+    """Agent → monitors: a batch of rows, one per sample."""
+
+    name: Name
+    run: str
+    t: list[FiniteFloat]
+    clock: list[float]  # the agent's monotonic clock as each row was done
+    status: list[Status]
+    flagged: list[bool]
+    residual: list[float]  # of the bank, as a multiple of its threshold
+    x: Array  # rows × n, in the plant's coordinates
+    local: Array  # the same, with the bank's own opinion wherever it has one
+    reason: str  # why the last row's guarantee is off
+    tolerates: int  # attacked banks that the agent's part of the graph can outvote
+    links: tuple[str, ...]  # the neighbours in mutual contact
+    dropped: dict[str, int]  # messages refused since the agent started, by cause
+    events: list[Event]
+
+
+@dataclass(slots=True)
+class Truth:
+    """Source → monitors: a batch of rows, one per sample. No agent receives it."""
+
+    run: str
+    t: list[FiniteFloat]
+    clock: list[float]  # the source's monotonic clock as each sample left
+    x: Array | None  # rows × n; None from a feed
+    attacks: dict[str, str]  # bank → the kind under way after the last row
+    events: list[Event]
+    ended: bool = False
