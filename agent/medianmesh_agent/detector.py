@@ -1,0 +1,50 @@
+"""Attack identification: the bank's own z_i against the network's W_i x̂_i.
+
+A flag informs people. It never removes a vote, since honest banks flagged by mistake would hand
+the majority to the attacker.
+"""
+
+import numpy as np
+
+from medianmesh_agent.solver import MedianSolver
+from medianmesh_core.arrays import Array
+from medianmesh_core.wire.control import Charter, Roster
+
+# A healthy residual is within this many median residuals, whatever the stated noise.
+_MEDIANS = 3.0
+# A flag outlasts the evidence by this many times the persistence, so that it does not flicker.
+_LINGER = 3
+
+
+class Detector:
+    def __init__(self, charter: Charter) -> None:
+        self._charter = charter
+        self._score = 0
+        self._sigma: Array | None = None
+        self.flagged = False
+        self.ratio = 0.0  # the largest residual, as a multiple of its threshold
+
+    def tune(self, roster: Roster, solver: MedianSolver) -> None:
+        votes = list(self._charter.observer.votes)
+        self._noise = roster.noise
+        # Only where the median can be trusted does a distance from it mean anything.
+        self._allowance = np.full(len(roster.noise), np.inf)
+        self._allowance[votes] = self._charter.observer.slack
+        self._allowance[~solver.safe] = np.inf
+        self._allowance += roster.slack + solver.stray
+        self._sigma = None
+
+    def judge(self, solver: MedianSolver, sigma: Array, complete: bool) -> None:
+        """Take in one sample. `sigma` is the observer's own uncertainty."""
+        if sigma is not self._sigma:
+            self._sigma = sigma
+            self._base = self._charter.sigmas * np.hypot(sigma, self._noise) + self._allowance
+        threshold = self._base + (_MEDIANS * solver.spread) * solver.step
+        self.ratio = max((solver.residual / threshold).tolist())
+        persistence = self._charter.persistence
+        if self.ratio > 1 or not complete:
+            self._score = min(self._score + 1, _LINGER * persistence)
+            self.flagged |= self._score >= persistence
+        elif self._score:
+            self._score -= 1
+            self.flagged &= self._score > 0

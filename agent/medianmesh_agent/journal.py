@@ -1,0 +1,70 @@
+"""An agent's rows and events, gathered into batches for whoever records them."""
+
+from collections import Counter
+
+import numpy as np
+
+from medianmesh_agent.estimator import Estimator
+from medianmesh_core.arrays import Array
+from medianmesh_core.wire.control import Charter
+from medianmesh_core.wire.data import Event, Report, Status
+
+
+class Journal:
+    def __init__(self, estimator: Estimator, charter: Charter) -> None:
+        self._estimator = estimator
+        self._charter = charter
+        self._rows: list[tuple[float, float, Status, bool, float, Array, Array]] = []
+        self._events: list[Event] = []
+        self._last: tuple[Status | None, bool, tuple[str, ...]] = (None, False, ())
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def note(self, t: float, clock: float) -> None:
+        estimator = self._estimator
+        status, detector = estimator.status, estimator.detector
+        flagged = detector.flagged
+        self._rows.append(
+            (t, clock, status, flagged, detector.ratio, estimator.state, estimator.observer.z)
+        )
+        if (now := (status, flagged, estimator.links)) != self._last:
+            self._note_changes(t)
+            self._last = now
+
+    def take(self, dropped: Counter[str]) -> Report:
+        estimator, V = self._estimator, self._charter.basis.V
+        t, clock, status, flagged, ratio, states, z = map(list, zip(*self._rows, strict=True))
+        w = np.array(states)[:, : len(V)]
+        own = w.copy()
+        votes = list(self._charter.observer.votes)
+        own[:, votes] = np.array(z)[:, votes]
+        events, self._events, self._rows = self._events, [], []
+        return Report(
+            name=estimator.name,
+            run=estimator.run,
+            t=t,
+            clock=clock,
+            status=status,
+            flagged=flagged,
+            residual=ratio,
+            x=w @ V.T,
+            local=own @ V.T,
+            reason=estimator.reason,
+            tolerates=estimator.part.tolerates,
+            links=estimator.links,
+            dropped=dict(dropped),
+            events=events,
+        )
+
+    def _note_changes(self, t: float) -> None:
+        estimator = self._estimator
+        status, flagged, links = self._last
+        changes: list[tuple[str, str]] = []
+        changes += [("link_up", other) for other in estimator.links if other not in links]
+        changes += [("link_down", other) for other in links if other not in estimator.links]
+        if estimator.status != status:
+            changes.append((estimator.status, estimator.reason))
+        if estimator.detector.flagged != flagged:
+            changes.append(("cleared" if flagged else "flagged", ""))
+        self._events += [Event(t, name, estimator.name, detail) for name, detail in changes]

@@ -1,0 +1,40 @@
+"""Which planned links are dead anywhere in the graph, learnt from neighbours by gossip.
+
+While all links live there is nothing to pass on, so a message's size does not grow with the graph.
+"""
+
+from medianmesh_core.graph import Link, link
+from medianmesh_core.wire.data import Outage
+
+
+class Outages:
+    def __init__(self, name: str, refresh: int) -> None:
+        self._name = name
+        self._refresh = refresh
+        self._by_agent: dict[str, Outage] = {}
+        self.records: tuple[Outage, ...] = ()
+        self.down: frozenset[Link] = frozenset()
+
+    def learn(self, records: tuple[Outage, ...], k: int) -> None:
+        news = [
+            record
+            for record in records
+            if (known := self._by_agent.get(record.name)) is None or known.k < record.k
+            if record.k <= k + self._refresh
+        ]
+        self._by_agent.update((record.name, record) for record in news)
+
+    def update(self, down: tuple[str, ...], k: int, hops: int) -> None:
+        """Declare this agent's dead links at sample k, and forget what nobody has repeated."""
+        if not down and not self._by_agent:
+            return
+        own = self._by_agent.get(self._name)
+        if down != (own.down if own else ()) or (own and down and k - own.k >= self._refresh):
+            self._by_agent[self._name] = Outage(self._name, k, down)
+        oldest = k - 3 * self._refresh - hops
+        records = tuple(record for record in self._by_agent.values() if record.k >= oldest)
+        if len(records) < len(self._by_agent):
+            self._by_agent = {record.name: record for record in records}
+        if records != self.records:
+            self.records = records
+            self.down = frozenset(link(r.name, other) for r in records for other in r.down)
