@@ -1,0 +1,121 @@
+"""The design in force: the basis, and an observer for every bank that has ever been admitted."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from medianmesh_core import limits
+from medianmesh_core.arrays import Array
+from medianmesh_core.blueprint import Basis, Design, Observer
+from medianmesh_core.config.setup import Setup
+from medianmesh_core.design import observer_for
+from medianmesh_core.errors import InputError
+from medianmesh_core.model import Bank
+from medianmesh_core.voters import voted_coordinates
+from medianmesh_core.wire.control import Charter
+
+_PATIENCE_SECONDS = 0.25
+_PATIENCE_SAMPLES = (6, 250)
+# A silent neighbour's last estimate is used until an unstable plant has grown its error this much.
+_STALE_GROWTH = 4.0
+
+
+class Designs:
+    def __init__(self, setup: Setup, design: Design) -> None:
+        self._setup, self._design = setup, design
+        self.basis = design.basis
+        self.q = design.q
+        self._banks = dict(setup.banks)
+        self.observers = dict(design.observers)
+        self._patience = _patience(setup.plant.A, setup.plant.dt)
+
+    def admit(self, name: str, bank: Bank | None) -> None:
+        """Design for the bank if it is new. Raises InputError with the reason if it cannot join."""
+        known = self._banks.get(name)
+        bank = bank and bank.for_inputs(len(self._setup.plant.inputs))
+        if bank is None and known is None:
+            raise InputError(
+                f"the config has no bank {name!r} (it has {', '.join(list(self._banks)[:12])}); "
+                "a new bank must bring its rows of C, with --sensors"
+            )
+        if bank is None or (known is not None and bank.same_sensors(known)):
+            return
+        if name in self._setup.banks:
+            raise InputError(
+                f"different model: the sensors of {name} are not those in the coordinator's config"
+            )
+        if len(self._banks) >= limits.BANKS:
+            raise InputError(f"the network already knows {limits.BANKS} banks, its limit")
+        _check_sensors(bank, *self._setup.plant.B.shape)
+        self.observers[name] = observer_for(self._setup, self.basis, bank)
+        self._banks[name] = bank
+
+    def inherit(self, basis: Basis) -> None:
+        """Take over the basis that running agents hold, which another LAPACK may have made."""
+        A, n = self._setup.plant.A, len(self.basis.W)
+        fits = basis.W.shape == basis.V.shape == basis.A.shape == A.shape and len(basis.modes) == n
+        if not fits or not np.abs(basis.W @ A @ basis.V - basis.A).max() <= 1e-3 * (
+            np.abs(basis.A).max() + 1
+        ):
+            raise InputError("different model: the agent's basis is not one of this plant")
+        self.observers = {
+            name: observer_for(self._setup, basis, bank) for name, bank in self._banks.items()
+        }
+        self.basis = basis
+
+    def charter(self, name: str) -> Charter:
+        return Charter(
+            self.basis,
+            self.observers[name],
+            self._setup.plant.dt,
+            self._design.rounds,
+            self._design.gains,
+            self._patience,
+            self._setup.detector.sigmas,
+            self._setup.detector.persistence,
+        )
+
+    def voted(self) -> tuple[int, ...]:
+        votes = [observer.votes for observer in self.observers.values()]
+        return voted_coordinates(votes, len(self.basis.W), self.q)
+
+    def median_error(self, members: Sequence[str]) -> tuple[Array, Array]:
+        """The noise and the slack that the median of these banks can show, per coordinate."""
+        observers = [self.observers[name] for name in members]
+        noise = [np.sqrt(np.abs(((o.M @ o.P) * o.M).sum(axis=1))) for o in observers]
+        least = self.basis.bound * np.finfo(float).eps
+        return (
+            np.maximum(self._worst_median(observers, noise), least),
+            self._worst_median(observers, [observer.slack for observer in observers]),
+        )
+
+    def _worst_median(self, observers: list[Observer], errors: list[Array]) -> Array:
+        """q liars can move the median q places towards the least accurate voter."""
+        n = len(self.basis.W)
+        table = np.full((len(observers) + 1, n), np.inf)
+        for row, observer, error in zip(table, observers, errors, strict=False):
+            row[list(observer.votes)] = error
+        table.sort(axis=0)
+        voters = np.isfinite(table).sum(axis=0)
+        place = np.clip(voters // 2 + self.q, 0, np.maximum(voters - 1, 0))
+        return np.where(voters > 0, table[place, np.arange(n)], 0.0)
+
+
+def _patience(A: Array, dt: float) -> int:
+    samples = _PATIENCE_SECONDS / dt
+    if (radius := float(np.abs(np.linalg.eigvals(A)).max())) > 1:
+        samples = min(samples, math.log(_STALE_GROWTH) / math.log(radius))
+    return int(np.clip(round(samples), *_PATIENCE_SAMPLES))
+
+
+def _check_sensors(bank: Bank, n: int, m: int) -> None:
+    p = len(bank.outputs)
+    arrays = (bank.C, bank.D, bank.noise, bank.offset)
+    if [array.shape for array in arrays] != [(p, n), (p, m), (p,), (p,)] or not p:
+        raise InputError(
+            f"different model: the plant has {n} states and {m} inputs, "
+            f"but {bank.name} has C of shape {bank.C.shape} and D of shape {bank.D.shape}"
+        )
+    if not all(np.isfinite(array).all() for array in arrays):
+        raise InputError(f"the sensors of {bank.name} hold a number that is not finite")

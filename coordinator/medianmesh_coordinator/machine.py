@@ -1,0 +1,292 @@
+"""The coordinator as a pure state machine: requests and the time in, answers out.
+
+The roster changes only in `tick`, so the order in which beats arrive does not matter.
+"""
+
+import json
+from collections import Counter, deque
+from dataclasses import replace
+from itertools import islice
+
+from medianmesh_coordinator.designs import Designs
+from medianmesh_coordinator.membership import QUIET_SECONDS, B, Claim, Leases
+from medianmesh_coordinator.overrides import Overrides
+from medianmesh_core import graph
+from medianmesh_core.blueprint import Design
+from medianmesh_core.config.setup import Setup
+from medianmesh_core.errors import InputError
+from medianmesh_core.health import assess
+from medianmesh_core.net.addresses import Address
+from medianmesh_core.wire.control import (
+    LEASE_SECONDS,
+    Beat,
+    Command,
+    Contact,
+    Directory,
+    Done,
+    Keyring,
+    Member,
+    Orders,
+    Query,
+    Refusal,
+    Roster,
+    SourceBeat,
+)
+from medianmesh_core.wire.data import Event
+
+Request = Beat | SourceBeat | Query | Command
+Answer = Orders | Directory | Done | Refusal
+
+# How long a restarted coordinator waits for members whom the others remember.
+_RECALL_SECONDS = 2 * LEASE_SECONDS
+_RECENT_EVENTS = 200
+
+
+class Coordinator:
+    def __init__(self, setup: Setup, design: Design, incarnation: str) -> None:
+        self._setup = setup
+        self._incarnation = incarnation
+        self._designs = Designs(setup, design)
+        self._agents = Leases[Beat]()
+        self._sources = Leases[SourceBeat]()
+        self._feeds: dict[str, Contact] = {}  # by bank
+        self.overrides = Overrides()
+        self._keyring = Keyring()
+        self.dropped: Counter[str] = Counter()
+        self.roster: Roster | None = None
+        self._version = 0
+        self._changed = False
+        self._unlisted: set[str] = set()  # admitted since the last roster
+        self._ticked: float | None = None
+        self._recall_until: float | None = None  # set by the first member of an earlier coordinator
+        self._inherited = False
+        self._news: list[Event] = []
+        self._events: deque[tuple[int, Event]] = deque(maxlen=_RECENT_EVENTS)
+
+    def handle(self, request: Request, now: float) -> Answer:
+        try:
+            if isinstance(request, Beat):
+                return self._on_beat(request, now)
+            if isinstance(request, Command):
+                return self._on_command(request)
+            if isinstance(request, SourceBeat):
+                self._on_source(request, now)
+        except InputError as error:
+            if isinstance(request, Beat | SourceBeat):
+                self._note("refused", request.name, str(error))
+            return Refusal(str(error))
+        return self.directory(now, isinstance(request, Query) and request.with_config)
+
+    def tick(self, now: float) -> list[Event]:
+        """Returns what has happened since the last tick."""
+        if self._ticked is not None and now - self._ticked > LEASE_SECONDS / 2:
+            self._agents.excuse(now - self._ticked)
+            self._sources.excuse(now - self._ticked)
+        self._ticked = now
+        if lapsed := self._agents.silent(now):
+            # An agent that has lost only the coordinator is still of use to its neighbours.
+            vouched = {n for m in self._agents if m not in lapsed for n in self._agents[m].links}
+            for name in lapsed:
+                if name not in vouched:
+                    self._remove(name, "lost", "its lease ran out")
+        for name in self._sources.silent(now):
+            self._sources.release(name)
+            self._note("source_lost", detail=name)
+        if self._changed and not self._recalling(now):
+            self._publish()
+        news, self._news = self._news, []
+        return news
+
+    def rekey(self, keyring: Keyring) -> None:
+        self._changed |= keyring != self._keyring
+        self._keyring = keyring
+
+    def directory(self, now: float, with_config: bool = False) -> Directory:
+        tolerates, reason = self._health(now)
+        members = self.roster.members if self.roster else {}
+        config = ""
+        if with_config:
+            # The attack schedule stays with the emulator.
+            config = json.dumps({k: v for k, v in self._setup.document.items() if k != "scenario"})
+        return Directory(
+            incarnation=self._incarnation,
+            roster=self.roster,
+            agents=self._agents.beats(),
+            sources=self._sources.beats(),
+            missing=tuple(name for name in self._setup.banks if name not in members),
+            cut=tuple(sorted(self.overrides.cut)),
+            evicted=tuple(sorted(self.overrides.evicted)),
+            keyring=self._keyring,
+            tolerates=tolerates,
+            reason=reason,
+            events=list(self._events),
+            dropped=dict(self.dropped),
+            config=config,
+        )
+
+    def _on_beat(self, beat: Beat, now: float) -> Orders:
+        if beat.leaving:
+            if self._agents.holds(beat):
+                self._remove(beat.name, "left")
+            return Orders()
+        if beat.name in self.overrides.evicted:
+            raise InputError(f"{beat.name} was evicted; `medianmesh evict --undo` readmits it")
+        claim = self._claim(self._agents, beat, now)
+        if claim is Claim.WAIT:
+            return Orders()
+        if claim is not Claim.RENEWED:
+            if beat.basis and not self._inherited and not self._inherit(beat, now):
+                return Orders(wants_basis=True)
+            self._designs.admit(beat.name, beat.bank)
+            self._version = max(self._version, beat.roster)
+            self._changed = True
+            self._unlisted.add(beat.name)
+            self._note("joined" if claim is Claim.JOINED else "restarted", beat.name)
+        elif beat.bank is not None:
+            # The emulator builds sensors from this, so it stays as it was checked on admission.
+            beat = replace(beat, bank=self._agents[beat.name].bank)
+        self._agents.renew(replace(beat, heirloom=None) if beat.heirloom else beat, now)
+
+        orders = Orders()
+        if beat.basis != self._designs.basis.fingerprint:
+            orders.charter, orders.keyring = self._designs.charter(beat.name), self._keyring
+        # The roster from before it came would put an agent that is running well out of work.
+        roster = None if beat.name in self._unlisted else self.roster
+        if roster and (orders.charter or beat.roster != roster.version):
+            orders.roster = roster
+        return orders
+
+    def _claim(self, leases: Leases[B], beat: B, now: float) -> Claim:
+        claim = leases.judge(beat, now)
+        if claim is Claim.RENEWED:
+            return claim
+        if beat.model not in ("", self._setup.plant.fingerprint):
+            raise InputError(
+                f"different model: {beat.name} has plant {beat.model}, and the coordinator has "
+                f"{self._setup.plant.fingerprint}; give both the same A, B and dt"
+            )
+        if claim is Claim.DUPLICATE:
+            raise InputError(
+                f"duplicate name: {beat.name} already runs at "
+                f"{leases[beat.name].contact.telemetry}; stop it, or choose another name"
+            )
+        peers = [self._agents[name] for name in islice(self._agents, 2)]
+        _check_addresses(beat, [*peers, *self._sources.beats().values()])
+        return claim
+
+    def _inherit(self, beat: Beat, now: float) -> bool:
+        """The first member of an earlier coordinator decides the basis. False: it must send it."""
+        if self._recall_until is None:
+            self._recall_until = now + _RECALL_SECONDS
+        if beat.basis != self._designs.basis.fingerprint:
+            self._changed = True
+            if beat.heirloom is None:
+                return False
+            self._designs.inherit(beat.heirloom)
+        self._inherited = True
+        return True
+
+    def _recalling(self, now: float) -> bool:
+        """Whether members that the others still hear have yet to find this coordinator."""
+        if self._recall_until is None or now >= self._recall_until:
+            return False
+        named = {name for member in self._agents for name in self._agents[member].links}
+        if self._inherited and all(name in self._agents for name in named):
+            self._recall_until = now
+        return now < self._recall_until
+
+    def _on_source(self, beat: SourceBeat, now: float) -> None:
+        if beat.leaving:
+            if self._sources.holds(beat):
+                self._sources.release(beat.name)
+            return
+        claim = self._claim(self._sources, beat, now)
+        if claim is Claim.WAIT:
+            return
+        if claim is Claim.RENEWED and beat.outlets == self._sources[beat.name].outlets:
+            self._sources.renew(beat, now)
+            return
+        for other, rival in self._sources.beats().items():
+            if other != beat.name and (shared := beat.outlets.keys() & rival.outlets):
+                if other not in self._sources.silent(now, QUIET_SECONDS):
+                    raise InputError(f"{other} already feeds {', '.join(sorted(shared))}")
+                self._sources.release(other)
+        self._sources.renew(beat, now)
+        self._feeds |= {bank: replace(beat.contact, address=a) for bank, a in beat.outlets.items()}
+        self._changed = True
+
+    def _on_command(self, command: Command) -> Done:
+        text = self.overrides.apply(command, self._designs.observers, self._keyring.agents)
+        self._note(command.action, command.banks[0] if command.banks else "", text)
+        if command.action == "evict":
+            self._agents.release(command.banks[0])
+        self._changed = True
+        return Done(text)
+
+    def _remove(self, name: str, event: str, detail: str = "") -> None:
+        self._agents.release(name)
+        self._changed = True
+        self._note(event, name, detail)
+
+    def _publish(self) -> None:
+        designs, banks = self._designs, self._setup.banks
+        order = [*banks, *sorted(designs.observers.keys() - banks.keys())]
+        names = [n for n in order if n in self._agents and n not in self.overrides.benched]
+        links = graph.plan_links(self._setup.graph, names)
+        before, self._changed = self.roster, False
+        self._version += 1
+        self._unlisted.clear()
+        self.roster = Roster(
+            self._version,
+            {
+                n: Member(self._agents[n].contact, designs.observers[n].votes, self._feeds.get(n))
+                for n in names
+            },
+            tuple(link for link in links if link not in self.overrides.cut),
+            designs.q,
+            len(designs.observers) == 1,
+            designs.voted(),
+            *designs.median_error(names),
+            self._keyring,
+        )
+        if before is not None and set(self.roster.links) != set(before.links):
+            self._note("mended", detail=f"{len(names)} agents, {len(self.roster.links)} links")
+
+    def _health(self, now: float) -> tuple[int, str]:
+        if self.roster is None or not self.roster.members:
+            return -1, "no agent has joined"
+        quiet = set(self._agents.silent(now, QUIET_SECONDS))
+        down = frozenset(
+            graph.link(name, other)
+            for name, beat in self._agents.beats().items()
+            for other in beat.planned
+            if name not in quiet and other not in beat.links and beat.t is not None
+        )
+        parts = assess(self.roster, self._designs.basis, down)
+        main = next(iter(parts.values()))
+        apart = [name for name, part in parts.items() if part is not main and name not in quiet]
+        if apart and not main.reason:
+            return main.tolerates, f"the graph is split: {', '.join(apart)} cut off from the rest"
+        return main.tolerates, main.reason
+
+    def _note(self, name: str, bank: str = "", detail: str = "") -> None:
+        number = self._events[-1][0] + 1 if self._events else 1
+        # Only sources know the plant's time. Whoever records the event gives it one.
+        self._news.append(Event(0.0, name, bank, detail))
+        self._events.append((number, self._news[-1]))
+
+
+def _check_addresses(beat: Beat | SourceBeat, others: list[Beat | SourceBeat]) -> None:
+    """Every peer will dial these, so nonsense must stop here."""
+    dialled = beat.outlets.values() if isinstance(beat, SourceBeat) else [beat.contact.address]
+    own, *rest = (Address.parse(text) for text in (beat.contact.telemetry, *dialled))
+    if any(address.wildcard for address in (own, *rest)):
+        raise InputError(f"{beat.name} advertises a wildcard, to which nobody can connect")
+    for other in others:
+        theirs = Address.parse(other.contact.telemetry)
+        if other.name != beat.name and theirs.loopback != own.loopback:
+            raise InputError(
+                f"{beat.name} advertises {own.host} but {other.name} advertises {theirs.host}, and "
+                "other hosts cannot reach a loopback address; give every role the coordinator's "
+                "address on the network"
+            )

@@ -1,0 +1,44 @@
+"""What operators have ordered: evictions, agents sent to the bench, and cut links."""
+
+from collections.abc import Collection
+
+from medianmesh_core import graph
+from medianmesh_core.errors import InputError
+from medianmesh_core.wire.control import Command
+
+
+class Overrides:
+    def __init__(self) -> None:
+        self.evicted: set[str] = set()
+        self.benched: set[str] = set()
+        self.cut: set[graph.Link] = set()
+
+    def apply(self, command: Command, banks: Collection[str], keyed: Collection[str]) -> str:
+        """Returns what was done, in words."""
+        for name in command.banks:
+            if name not in banks and name not in keyed and name not in self.evicted:
+                raise InputError(f"no bank is named {name!r}; there are {', '.join(banks)}")
+        match command.action, command.banks:
+            case "evict", (name,):
+                self.evicted.add(name)
+                return f"{name} is evicted"
+            case "readmit", (name,):
+                self.evicted.discard(name)
+                return f"{name} may join again"
+            case "leave", (name,):
+                self.benched.add(name)
+                return f"{name} leaves, and stands by"
+            case "rejoin", (name,):
+                self.benched.discard(name)
+                return f"{name} rejoins"
+            case "cut", (a, b) if a != b:
+                self.cut.add(graph.link(a, b))
+                return f"the link between {a} and {b} is cut"
+            case "heal", (a, b):
+                self.cut.discard(graph.link(a, b))
+                return f"the link between {a} and {b} is healed"
+            case "heal", ():
+                self.cut.clear()
+                return "every link is healed"
+        wanted = "two different banks" if command.action in ("cut", "heal") else "one bank"
+        raise InputError(f"`{command.action}` takes {wanted}")
