@@ -1,1 +1,34 @@
-"""Resilient state estimation by a distributed median."""
+"""Keeps estimating a plant's state while some of its sensors lie.
+
+The names in `__all__` are the whole public API. Everything else may change between releases.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from medianmesh_core.errors import InputError, RunError
+
+if TYPE_CHECKING:
+    from medianmesh.api import estimate, simulate
+    from medianmesh.result import Result
+    from medianmesh_core.median import distributed_median
+
+__all__ = ["InputError", "Result", "RunError", "distributed_median", "estimate", "simulate"]
+
+# Imported on first use: an agent's process passes through this file, and must stay light.
+_HOMES = {
+    "Result": "medianmesh.result",
+    "distributed_median": "medianmesh_core.median",
+    "estimate": "medianmesh.api",
+    "simulate": "medianmesh.api",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'medianmesh' has no attribute {name!r}")
+    return getattr(importlib.import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,37 @@
+import argparse
+import contextlib
+
+from medianmesh.cli import _options, _runs
+from medianmesh.operate.monitor import Monitor, Viewer, fetch_config
+from medianmesh.recording.archive import Archive
+from medianmesh.recording.recorder import claim_folder
+from medianmesh_core.logs import log, log_event
+from medianmesh_core.net.node import Node
+
+_POLL_SECONDS = 0.1
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    _runs.add_out(parser, required=False)
+    _options.add_operator(parser)
+    _options.add_logging(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    _options.start_logging(arguments, "monitor")
+    place = _options.place_of(arguments, arguments.operator)
+    with Node(place).stop_on_signals() as node, contextlib.ExitStack() as stack:
+        config = fetch_config(node)
+        viewers: list[Viewer] = []
+        if arguments.out:
+            claim_folder(arguments.out, overwrite=arguments.force)
+            viewers.append(stack.enter_context(Archive(arguments.out, config)))
+        log.info("watching the network at %s", place.coordinator)
+        monitor = Monitor(node, len(config["plant"]["states"]))
+        while not node.stopping:
+            stretch = monitor.poll(_POLL_SECONDS)
+            for event in stretch.all_events():
+                log_event(event)
+            for viewer in viewers:
+                viewer.update(stretch, monitor.directory)
+    return 0

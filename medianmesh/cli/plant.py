@@ -1,0 +1,34 @@
+import argparse
+from pathlib import Path
+
+from medianmesh.cli import _options
+from medianmesh_core.config.load import load_setup
+from medianmesh_core.net.node import Node
+from medianmesh_emulator.machine import Source
+from medianmesh_emulator.plant import Emulator
+from medianmesh_emulator.process import SourceProcess
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("config", type=Path, metavar="CONFIG")
+    _options.add_listener(parser)
+    parser.add_argument("--endless", action="store_true", help="ignore the scenario's duration")
+    parser.add_argument(
+        "--speed", type=_options.positive, default=1.0, help="times real time (default 1)"
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    _options.start_logging(arguments, "plant")
+    with Node(_options.place_of(arguments, "plant")).stop_on_signals() as node:
+        setup = load_setup(arguments.config)
+        emulator = Emulator(setup, endless=arguments.endless)
+        process = SourceProcess(
+            node, "plant", setup, Source(node.incarnation, emulator), emulator.banks
+        )
+        process.await_agents()
+        try:
+            process.stream(emulator, setup.plant.dt / arguments.speed)
+        finally:
+            process.close()
+    return 0

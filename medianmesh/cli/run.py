@@ -1,0 +1,28 @@
+import argparse
+from pathlib import Path
+
+from medianmesh.cli import _options, _runs
+from medianmesh.runs.progress import Progress
+from medianmesh.runs.realtime import RealTime
+from medianmesh.runs.record import record_lockstep, record_real_time
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    _runs.add_job(parser)
+    pace = parser.add_mutually_exclusive_group()
+    pace.add_argument("--lockstep", action="store_true", help="unpaced, and equal to `simulate`")
+    pace.add_argument(
+        "--speed", type=_options.positive, default=1.0, help="times real time (default 1)"
+    )
+    parser.add_argument("--keys", type=Path, metavar="DIR", help="authenticate every link")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    job = _runs.job_of(arguments)
+    if arguments.lockstep:
+        summary = record_lockstep(job, arguments.out, arguments.keys)
+    else:
+        cast = RealTime(job, arguments.keys, arguments.speed)
+        summary = record_real_time(cast, arguments.out, lambda *_: Progress(job))
+    _runs.print_outcome(summary, arguments.out)
+    return 0

@@ -1,0 +1,31 @@
+"""One-off requests to a running network. Each has its own sockets, so any thread may make one."""
+
+from medianmesh_core.errors import InputError
+from medianmesh_core.net.addresses import Address
+from medianmesh_core.net.dialers import Client
+from medianmesh_core.net.node import Node
+from medianmesh_core.net.place import Place
+from medianmesh_core.wire.control import AttackCommand, Command, Directory, Done, Query
+
+
+class Operator:
+    """A refusal raises InputError, and no answer within `timeout` seconds RunError."""
+
+    def __init__(self, place: Place, timeout: float = 5.0) -> None:
+        self._place, self._timeout = place, timeout
+
+    def directory(self) -> Directory:
+        with Node(self._place) as node:
+            return Client(node).ask(Query(), Directory, self._timeout)
+
+    def command(self, command: Command) -> str:
+        with Node(self._place) as node:
+            return Client(node).ask(command, Done, self._timeout).text
+
+    def attack(self, command: AttackCommand) -> str:
+        plants = [s.contact for s in self.directory().sources.values() if s.contact.address]
+        if not plants:
+            raise InputError("no emulated plant is running, and a feed's data cannot be attacked")
+        with Node(self._place) as node:
+            client = Client(node, Address.parse(plants[0].address), plants[0].key)
+            return client.ask(command, Done, self._timeout).text

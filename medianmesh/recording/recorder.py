@@ -1,0 +1,168 @@
+"""Writes a run's folder as the run goes, so that it is readable however the run ends."""
+
+import csv
+import io
+import json
+from collections.abc import Iterable
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from medianmesh.recording.stretch import Stretch
+from medianmesh_core.errors import InputError
+from medianmesh_core.wire.data import Report, Truth
+
+FORMAT = 1
+FILES = (
+    "summary.json",
+    "estimates.csv",
+    "local.csv",
+    "truth.csv",
+    "events.csv",
+    "report.html",
+    "figure.png",
+)
+
+
+def claim_folder(folder: Path, *, overwrite: bool, inputs: Iterable[Path | None] = ()) -> None:
+    """Make the folder this run's. Only a run's own files are ever removed."""
+    for path in filter(None, inputs):
+        if path.resolve() in [(folder / name).resolve() for name in FILES]:
+            raise InputError(
+                f"{path}: is an input, and the run would write over it; choose another --out"
+            )
+    earlier = InputError(
+        f"{folder}: holds an earlier run; choose another --out, or add --force to replace it"
+    )
+    if not overwrite and any((folder / name).exists() for name in FILES):
+        raise earlier
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for name in FILES if overwrite else ():
+            (folder / name).unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot record here: {error.strerror}") from None
+    try:
+        # Of two runs that start at once, only one creates it.
+        (folder / "summary.json").touch(exist_ok=False)
+    except FileExistsError:
+        raise earlier from None
+
+
+def write_summary(folder: Path, summary: dict[str, Any]) -> None:
+    draft = folder / "summary.json.part"
+    draft.write_text(json.dumps(summary, allow_nan=False) + "\n", encoding="utf-8")
+    draft.replace(folder / "summary.json")
+
+
+class Recorder:
+    def __init__(self, folder: Path, mode: str, config: dict[str, Any], q: int | None) -> None:
+        """`folder` has been claimed. `config` is the resolved one."""
+        self.folder = folder
+        self._states: list[str] = config["plant"]["states"]
+        self._rank = {bank: place for place, bank in enumerate(config["banks"])}
+        self._files: dict[str, io.FileIO] = {}
+        self._last_truth: Truth | None = None
+        self.summary: dict[str, Any] = {
+            "version": FORMAT,
+            "medianmesh": version("medianmesh"),
+            "mode": mode,
+            "finished": False,
+            "seed": config.get("scenario", {}).get("seed"),
+            "q": q,
+            "samples": 0,
+            "t_end": None,
+            "agents": {},
+            "notes": [],
+            "config": config,
+        }
+        self._open("estimates.csv", "t", "agent", "status", "flagged", *self._states)
+        self._open("local.csv", "t", "agent", "residual", *self._states)
+        self._open("events.csv", "t", "event", "bank", "detail")
+        write_summary(folder, self.summary)
+
+    def write(self, stretch: Stretch) -> None:
+        for truth in stretch.truths:
+            self._write_truth(truth)
+        self._write_estimates(stretch.reports)
+        if events := stretch.all_events():
+            text = io.StringIO()
+            csv.writer(text, lineterminator="\n").writerows(
+                (repr(event.t), *map(_as_text, (event.name, event.bank, event.detail)))
+                for event in events
+            )
+            self._append("events.csv", text.getvalue())
+
+    def close(self, *, finished: bool, notes: list[str]) -> None:
+        for file in self._files.values():
+            file.close()
+        agents = dict(sorted(self.summary["agents"].items(), key=lambda item: self._rank[item[0]]))
+        self.summary |= {"finished": finished, "notes": notes, "agents": agents}
+        write_summary(self.folder, self.summary)
+
+    def _write_truth(self, truth: Truth) -> None:
+        if not truth.t:
+            return
+        if self.summary["t_end"] is None or truth.t[-1] > self.summary["t_end"]:
+            self.summary["samples"] += len(truth.t)
+            self.summary["t_end"] = truth.t[-1]
+        if truth.x is not None:
+            if self._last_truth is None:
+                self._open("truth.csv", "t", *self._states)
+            self._last_truth = truth
+            line = "%r" + ",%r" * len(self._states) + "\n"
+            rows = zip(truth.t, truth.x.tolist(), strict=True)
+            self._append("truth.csv", "".join([line % (t, *x) for t, x in rows]))
+
+    def _write_estimates(self, reports: list[Report]) -> None:
+        exact = "%r,%s,%s,%d" + ",%r" * len(self._states) + "\n"
+        short = "%r,%s,%.4g" + ",%.7g" * len(self._states) + "\n"
+        lines = []
+        for report in reports:
+            name = report.name
+            rank = self._rank.setdefault(name, len(self._rank))
+            columns = report.t, report.status, report.flagged, report.residual
+            lines += [
+                (t, rank, exact % (t, name, status, flag, *x), short % (t, name, residual, *local))
+                for t, status, flag, residual, x, local in zip(
+                    *columns, report.x.tolist(), report.local.tolist(), strict=True
+                )
+            ]
+            self._tally(report)
+        if lines:
+            lines.sort()
+            self._append("estimates.csv", "".join([line[2] for line in lines]))
+            self._append("local.csv", "".join([line[3] for line in lines]))
+
+    def _tally(self, report: Report) -> None:
+        agent = self.summary["agents"].setdefault(report.name, {"rows": 0, "flagged_rows": 0})
+        agent["rows"] += len(report.t)
+        agent["flagged_rows"] += sum(report.flagged)
+        agent |= {
+            "t_end": report.t[-1],
+            "status": report.status[-1],
+            "reason": report.reason,
+            "flagged": report.flagged[-1],
+            "dropped": report.dropped,
+        }
+        truth = self._last_truth
+        if truth is not None and truth.x is not None and report.t[-1] in truth.t:
+            error = np.abs(report.x[-1] - truth.x[truth.t.index(report.t[-1])]).max()
+            agent["error"] = float(error) if np.isfinite(error) else None
+
+    def _open(self, name: str, *header: str) -> None:
+        self._files[name] = io.FileIO(self.folder / name, "w")
+        self._append(name, ",".join(header) + "\n")
+
+    def _append(self, name: str, lines: str) -> None:
+        # Unbuffered and in whole lines: a killed run leaves no torn row.
+        rest = memoryview(lines.encode())
+        while rest:
+            rest = rest[self._files[name].write(rest) :]
+
+
+def _as_text(cell: str) -> str:
+    """A spreadsheet would run a cell that starts like a formula."""
+    return "'" + cell if cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell

@@ -1,0 +1,70 @@
+"""A whole run as arrays."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from medianmesh.recording.stretch import Stretch
+from medianmesh_core.arrays import Array
+from medianmesh_core.wire.data import Event
+
+# From the most trustworthy down.
+STATUSES = ("ok", "settling", "degraded", "isolated")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """K samples of N agents' estimates of n states. `status` is "" where an agent did not run."""
+
+    t: Array  # K
+    agents: tuple[str, ...]
+    states: tuple[str, ...]
+    estimates: Array  # K × N × n; NaN where an agent did not run
+    status: NDArray[np.str_]  # K × N
+    flagged: NDArray[np.bool_]  # K × N
+    truth: Array | None  # K × n, when the plant was emulated
+    events: tuple[Event, ...]
+
+    @property
+    def x(self) -> Array:
+        """K × n: one estimate per sample, the median of the agents with the best status."""
+        x = np.full((len(self.t), len(self.states)), np.nan)
+        for status in reversed(STATUSES):
+            holds = self.status == status
+            rows = holds.any(axis=1)
+            x[rows] = np.nanmedian(np.where(holds[..., None], self.estimates, np.nan)[rows], axis=1)
+        return x
+
+    def __repr__(self) -> str:
+        return f"<Result: {len(self.t)} samples, agents {self.agents}, states {self.states}>"
+
+
+def collect(stretches: Iterable[Stretch], agents: Sequence[str], states: Sequence[str]) -> Result:
+    whole = list(stretches)
+    truths = [truth for stretch in whole for truth in stretch.truths]
+    t = np.concatenate([truth.t for truth in truths])
+    estimates = np.full((len(t), len(agents), len(states)), np.nan)
+    status = np.full(estimates.shape[:2], "", dtype="U8")
+    flagged = np.zeros(estimates.shape[:2], bool)
+    column = {name: place for place, name in enumerate(agents)}
+    for stretch in whole:
+        for report in stretch.reports:
+            cells = np.searchsorted(t, report.t), column[report.name]
+            estimates[cells], status[cells], flagged[cells] = (
+                report.x,
+                report.status,
+                report.flagged,
+            )
+    known = [truth.x for truth in truths if truth.x is not None]
+    return Result(
+        t,
+        tuple(agents),
+        tuple(states),
+        estimates,
+        status,
+        flagged,
+        np.concatenate(known) if known else None,
+        tuple(event for stretch in whole for event in stretch.all_events()),
+    )

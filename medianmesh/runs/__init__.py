@@ -1,0 +1,1 @@
+"""The three ways to play a config on one host: simulated, in lockstep, and in real time."""

@@ -1,0 +1,131 @@
+"""The roles of one run as child processes, none of which outlives the launcher."""
+
+import contextlib
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+from collections.abc import Iterable
+from multiprocessing.connection import wait
+from pathlib import Path
+from typing import Self
+
+from medianmesh.runs import cues
+from medianmesh.runs.cast import Cast
+from medianmesh.runs.job import Job
+from medianmesh.runs.script import COORDINATOR
+from medianmesh_agent.faults import Impairment
+from medianmesh_core.errors import InputError, RunError
+from medianmesh_core.net.addresses import LOOPBACK
+
+PLANT = "plant"
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+class Child:
+    def __init__(self, label: str, wrapper: Iterable[str] = ()) -> None:
+        """`label` is only for `ps`. `wrapper` is a command that runs the child, if any."""
+        self.name = label
+        ours, theirs = socket.socketpair()
+        with theirs:
+            # -P: a user's own agent.py or numpy.py in the working folder must not be imported.
+            module = [sys.executable, "-P", "-m", "medianmesh.runs.child"]
+            self.process = subprocess.Popen(
+                [*wrapper, *module, str(theirs.fileno()), label],
+                stdin=subprocess.PIPE,  # the lifeline: the child ends when it closes
+                stdout=subprocess.DEVNULL,
+                pass_fds=[theirs.fileno()],
+                process_group=0,  # Ctrl-C is for the launcher, which ends the run in order
+                env=os.environ | _ONE_THREAD,
+            )
+        self.tether = cues.Tether(ours.detach())
+
+    def send(self, cue: cues.Cue) -> None:
+        with contextlib.suppress(OSError):  # its death shows in `reply`
+            self.tether.send(cue)
+
+    def reply(self) -> cues.Reply:
+        try:
+            cue = self.tether.receive()
+        except (EOFError, OSError):
+            raise RunError(f"{self.name} died, with status {self.process.wait()}") from None
+        if isinstance(cue, cues.Failure):
+            raise (InputError if cue.bad_input else RunError)(cue.message)
+        assert isinstance(cue, cues.Reply)
+        return cue
+
+    def end(self) -> None:
+        self.process.kill()
+        self.process.wait()
+        self.tether.connection.close()
+        assert self.process.stdin is not None
+        self.process.stdin.close()
+
+
+def replies(children: Iterable[Child]) -> dict[str, cues.Reply]:
+    """One from each. Whichever fails first is noticed, though the others may be waiting for it."""
+    asked = list(children)
+    found: dict[str, cues.Reply] = {}
+    while waiting := [child for child in asked if child.name not in found]:
+        ready = wait([child.tether.connection for child in waiting])
+        found |= {
+            child.name: child.reply() for child in waiting if child.tether.connection in ready
+        }
+    return {child.name: found[child.name] for child in asked}
+
+
+class ProcessCast(Cast):
+    def __init__(self, job: Job, *, lockstep: bool, keys: Path | None, speed: float = 1.0) -> None:
+        super().__init__()
+        self.job, self._lockstep, self._keys, self._speed = job, lockstep, keys, speed
+        self.address = f"{LOOPBACK}:0"  # the coordinator's; it keeps the port that it first gets
+        self.children: dict[str, Child] = {}
+        self._others: list[Child] = []  # those that are leaving, or stand by
+        self.notes: list[str] = []
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for child in [*self.children.values(), *self._others]:
+            child.end()
+
+    def start_plant(self) -> None:
+        self._start(PLANT)
+
+    def _spawn(self, name: str) -> Child:
+        return Child(name)
+
+    def _start(self, name: str) -> None:
+        job = self.job
+        begin = cues.Begin(name, self.address, self._lockstep, str(self._keys or ""))
+        if name == PLANT:
+            begin.config, begin.speed = json.dumps(job.setup.document), self._speed
+            begin.measurements = str(job.measurements or "")
+        elif name == COORDINATOR:
+            begin.config, begin.design = json.dumps(job.setup.document), job.design
+        else:
+            begin.bank = job.setup.newcomers.get(name)
+        self.children[name] = child = self._spawn(name)
+        child.name = name
+        child.send(begin)
+        if name == COORDINATOR and self.address.endswith(":0"):
+            self.address = child.reply().address
+
+    def _stop(self, name: str, *, gracefully: bool) -> None:
+        child = self.children.pop(name)
+        if gracefully and self.coordinated and name != COORDINATOR:
+            self._others.append(child)
+            child.send(cues.Leave())
+            if self._lockstep:
+                child.reply()
+        else:
+            child.end()
+
+    def _pause(self, name: str, *, paused: bool) -> None:
+        self.children[name].process.send_signal(signal.SIGSTOP if paused else signal.SIGCONT)
+
+    def _impair(self, name: str, impairments: dict[str, Impairment]) -> None:
+        self.children[name].send(cues.Impair(impairments))

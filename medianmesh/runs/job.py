@@ -1,0 +1,47 @@
+"""What every way of running starts from: a config, its design, and where the samples come from."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from medianmesh_core.blueprint import Design
+from medianmesh_core.config.scenario import Scenario
+from medianmesh_core.config.setup import Setup
+from medianmesh_core.design import design, warnings_for
+from medianmesh_core.logs import log
+from medianmesh_core.model import Sample
+from medianmesh_core.readers.measurements import open_measurements
+from medianmesh_emulator.plant import Emulator
+
+
+@dataclass(frozen=True)
+class Job:
+    setup: Setup
+    design: Design
+    measurements: Path | None
+
+    def samples(self) -> Iterable[Sample]:
+        if self.measurements is None:
+            return Emulator(self.setup)
+        return open_measurements(self.measurements, self.setup)
+
+
+def prepare(setup: Setup, measurements: Path | None = None) -> Job:
+    """Raises InputError now for whatever can be known to be wrong before anything starts."""
+    if measurements is not None:
+        setup = without_scenario(setup)
+        open_measurements(measurements, setup).close()
+    elif setup.scenario.stabilise:
+        Emulator(setup)
+    job = Job(setup, design(setup), measurements)
+    for warning in warnings_for(job.design):
+        log.warning(warning)
+    return job
+
+
+def without_scenario(setup: Setup) -> Setup:
+    """Recorded data bring their own attacks."""
+    if setup.scenario.events:
+        log.warning("%s: the scenario's events do not apply to measurements", setup.source)
+    document = {key: value for key, value in setup.document.items() if key != "scenario"}
+    return replace(setup, scenario=Scenario(), newcomers={}, document=document)

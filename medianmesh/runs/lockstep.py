@@ -1,0 +1,67 @@
+"""A process per role and real sockets, with the simulator's loop as their conductor."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from medianmesh.runs import cues
+from medianmesh.runs.children import PLANT, ProcessCast, replies
+from medianmesh.runs.job import Job
+from medianmesh.runs.script import COORDINATOR
+from medianmesh.runs.stepped import SteppedCast
+from medianmesh_core.arrays import Array
+from medianmesh_core.wire.data import Event, Report, Truth
+
+
+class Lockstep(ProcessCast, SteppedCast):
+    def __init__(self, job: Job, keys: Path | None = None) -> None:
+        super().__init__(job, lockstep=True, keys=keys)
+        self._k = 0
+        self._admitted: dict[str, str] = {}  # name → incarnation
+        self._rewired = True
+        self._thawed = False
+
+    def converse(self, now: float) -> list[Event]:
+        if PLANT not in self.children:
+            self.start_plant()
+        if not self.coordinated:
+            return []
+        self._ask([COORDINATOR], cues.Converse(now))
+        for name, reply in self._ask([PLANT, *self.running], cues.Converse(now)).items():
+            self._admitted[name] = reply.incarnation
+            self._rewired |= not reply.settled
+        return self._ask([COORDINATOR], cues.Tick())[COORDINATOR].events
+
+    def advance(
+        self, samples: int, spied: tuple[float, Array] | None
+    ) -> tuple[Truth, list[Report]]:
+        peers = {name: self._admitted[name] for name in self.running if self._admitted.get(name)}
+        # A message sent before its subscription arrives is lost, so first all must hear all.
+        while self._rewired or self._thawed:
+            greetings = self._ask([PLANT, *peers], cues.Greet(peers, afresh=self._thawed))
+            self._rewired = not all(reply.settled for reply in greetings.values())
+            self._thawed = False
+        plant = self.children[PLANT]
+        plant.send(cues.Advance(self._k, samples, peers, spied))
+        samples = plant.reply().samples
+        for name in peers:
+            self.children[name].send(cues.Advance(self._k, samples, peers))
+        self._k += samples
+        answers = replies(self.children[name] for name in (PLANT, *peers))
+        source = answers.pop(PLANT)
+        assert source.truth is not None
+        self.notes = source.notes
+        return source.truth, [report for reply in answers.values() for report in reply.reports]
+
+    def _ask(self, names: Iterable[str], cue: cues.Cue) -> dict[str, cues.Reply]:
+        children = [self.children[name] for name in names]
+        for child in children:
+            child.send(cue)
+        return replies(children)
+
+    def _stop(self, name: str, *, gracefully: bool) -> None:
+        super()._stop(name, gracefully=gracefully)
+        self._admitted.pop(name, None)
+
+    def _pause(self, name: str, *, paused: bool) -> None:
+        super()._pause(name, paused=paused)
+        self._thawed |= not paused

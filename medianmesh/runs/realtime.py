@@ -1,0 +1,107 @@
+"""A process per role, each on its own clock. The launcher listens, and plays the script."""
+
+import time
+from collections.abc import Generator, Iterator
+from pathlib import Path
+
+from medianmesh.operate.monitor import Monitor
+from medianmesh.recording.stretch import Stretch
+from medianmesh.runs import cues
+from medianmesh.runs.children import PLANT, Child, ProcessCast
+from medianmesh.runs.job import Job
+from medianmesh.runs.script import COORDINATOR, Script
+from medianmesh_core.errors import InputError, RunError
+from medianmesh_core.logs import log
+from medianmesh_core.net.addresses import Address
+from medianmesh_core.net.keys import read_identity
+from medianmesh_core.net.node import Node
+from medianmesh_core.net.place import Place
+from medianmesh_core.wire.data import Event
+
+_POLL_SECONDS = 0.05
+_START_SECONDS = 300.0
+# After the plant's last sample, an agent that has reported nothing for this long is not waited for.
+_DRAIN_SECONDS = 3.0
+_UNDERSTUDIES = 3
+
+
+class RealTime(ProcessCast):
+    def __init__(self, job: Job, keys: Path | None = None, speed: float = 1.0) -> None:
+        super().__init__(job, lockstep=False, keys=keys, speed=speed)
+        self._identity = read_identity(keys, "operator") if keys else None
+        self._script = Script(job.setup, job.design.rounds)
+        self._understudies: list[Child] = []
+        self.monitor: Monitor | None = None
+
+    def launch(self) -> Place:
+        """Start every role. Returns where an operator finds them."""
+        self.assemble(self._script)
+        self.start_plant()
+        return Place(Address.parse(self.address), self._identity)
+
+    def play(self, place: Place) -> Generator[Stretch, None, None]:
+        """What the monitor hears, as it comes, until the plant ends."""
+        with Node(place) as node:
+            self.monitor = monitor = Monitor(node, len(self.job.setup.plant.A))
+            self._rehearse()
+            yield from self._await_cast(monitor)
+            self.children[PLANT].send(cues.Go())
+            reported: dict[str, float] = {}
+            ended, progress = False, time.monotonic()
+            while not ended or (
+                any(reported.get(name) != monitor.t for name in self.running)
+                and time.monotonic() - progress < _DRAIN_SECONDS
+            ):
+                stretch = monitor.poll(_POLL_SECONDS)
+                reported |= {report.name: report.t[-1] for report in stretch.reports}
+                ended |= any(truth.ended for truth in stretch.truths)
+                if stretch.reports or stretch.truths:
+                    progress = time.monotonic()
+                if stretch.truths and not ended:
+                    k = round(monitor.t / self.job.setup.plant.dt) + 1
+                    stretch.events += self.direct(self._script, k, monitor.t)
+                stretch.events += self._check_children(monitor.t)
+                yield stretch
+
+    def _await_cast(self, monitor: Monitor) -> Iterator[Stretch]:
+        deadline = time.monotonic() + _START_SECONDS
+        while not monitor.hears_all(self.running):
+            stretch = monitor.poll(_POLL_SECONDS)
+            if died := self._check_children(0.0):
+                raise RunError(f"{died[0].bank}: {died[0].detail}")
+            if time.monotonic() > deadline:
+                raise RunError(f"the roles did not find each other in {_START_SECONDS:.0f} s")
+            yield stretch
+
+    def _check_children(self, t: float) -> list[Event]:
+        """The others go on without an agent or the coordinator, but not without the plant."""
+        events = []
+        for name, child in list(self.children.items()):
+            if not child.tether.connection.poll():
+                continue
+            try:
+                self.notes += child.reply().notes
+            except (InputError, RunError) as error:
+                if name == PLANT:
+                    raise
+                log.warning("%s", error)
+                events.append(Event(t, "died", name, str(error)))
+                self._dismiss(name, gracefully=False)
+        for child in [c for c in self._others if c.process.poll() is not None]:
+            self._others.remove(child)
+            child.end()
+        return events
+
+    def _rehearse(self) -> None:
+        """Python takes a while to start. An understudy lets a join happen when the script says."""
+        while len(self._understudies) < min(self._script.starts_left, _UNDERSTUDIES):
+            self._understudies.append(Child("understudy"))
+            self._others.append(self._understudies[-1])
+
+    def _spawn(self, name: str) -> Child:
+        if name in (COORDINATOR, PLANT) or not self._understudies:
+            return super()._spawn(name)
+        child = self._understudies.pop(0)
+        self._others.remove(child)
+        self._rehearse()
+        return child

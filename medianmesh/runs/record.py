@@ -1,0 +1,84 @@
+"""Playing a job into a folder, in any of the three ways."""
+
+import contextlib
+import signal
+import time
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import Any
+
+from medianmesh.operate.monitor import Viewer
+from medianmesh.recording.collator import Collator
+from medianmesh.recording.recorder import Recorder
+from medianmesh.runs.job import Job
+from medianmesh.runs.lockstep import Lockstep
+from medianmesh.runs.progress import Progress
+from medianmesh.runs.realtime import RealTime
+from medianmesh.runs.simulator import Simulator
+from medianmesh.runs.stepped import SteppedCast, play
+from medianmesh_core.logs import log
+from medianmesh_core.net.place import Place
+from medianmesh_core.readers.measurements import Measurements
+
+# Opens a live view of a network, given where an operator finds it and its resolved config.
+Showing = Callable[[Place, dict[str, Any]], AbstractContextManager[Viewer]]
+
+
+def record_simulation(job: Job, folder: Path) -> dict[str, Any]:
+    """Like its two siblings, it needs a claimed folder and returns the summary."""
+    samples = job.samples()
+    file = samples if isinstance(samples, Measurements) else None
+    cast = Simulator(job.setup, job.design, samples)
+    with _recording(job, folder, "simulate", file.notes if file else list) as recorder:
+        _record_steps(job, cast, recorder, Progress(job, file))
+    return recorder.summary
+
+
+def record_lockstep(job: Job, folder: Path, keys: Path | None = None) -> dict[str, Any]:
+    cast = Lockstep(job, keys)
+    with _recording(job, folder, "lockstep", lambda: cast.notes) as recorder, cast:
+        _record_steps(job, cast, recorder, Progress(job))
+    return recorder.summary
+
+
+def record_real_time(cast: RealTime, folder: Path, *showings: Showing) -> dict[str, Any]:
+    job, collator = cast.job, Collator()
+    with contextlib.ExitStack() as stack:
+        recorder = stack.enter_context(_recording(job, folder, "run", lambda: cast.notes))
+        stack.callback(lambda: recorder.write(collator.release()))
+        place = stack.enter_context(cast).launch()
+        log.info("the coordinator is at %s", place.coordinator)
+        viewers = [stack.enter_context(show(place, job.setup.document)) for show in showings]
+        for stretch in stack.enter_context(contextlib.closing(cast.play(place))):
+            for viewer in viewers:
+                viewer.update(stretch, cast.monitor.directory if cast.monitor else None)
+            if due := collator.add(stretch, time.monotonic()):
+                recorder.write(due)
+    return recorder.summary
+
+
+def _record_steps(job: Job, cast: SteppedCast, recorder: Recorder, progress: Progress) -> None:
+    with progress:
+        for stretch in play(job.setup, job.design.rounds, cast):
+            recorder.write(stretch)
+            progress.update(stretch)
+
+
+@contextlib.contextmanager
+def _recording(
+    job: Job, folder: Path, mode: str, notes: Callable[[], list[str]]
+) -> Iterator[Recorder]:
+    recorder = Recorder(folder, mode, job.setup.document, job.design.q)
+    finished = False
+    on_term = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield recorder
+        finished = True
+    finally:
+        signal.signal(signal.SIGTERM, on_term)
+        recorder.close(finished=finished, notes=notes())
+        for note in recorder.summary["notes"]:
+            log.warning("%s", note)
+        if not finished:
+            log.warning("stopped early; what was recorded is in %s", folder)
