@@ -170,7 +170,7 @@ class Coordinator:
                 f"duplicate name: {beat.name} already runs at "
                 f"{leases[beat.name].contact.telemetry}; stop it, or choose another name"
             )
-        peers = [self._agents[name] for name in islice(self._agents, 2)]
+        peers: list[Beat] = [self._agents[name] for name in islice(self._agents, 2)]
         _check_addresses(beat, [*peers, *self._sources.beats().values()])
         return claim
 
