@@ -24,6 +24,7 @@ FILES = (
     "report.html",
     "figure.png",
 )
+_FORMULA = ("=", "+", "-", "@", "\t", "\r")
 
 
 def claim_folder(folder: Path, *, overwrite: bool, inputs: Iterable[Path | None] = ()) -> None:
@@ -90,7 +91,7 @@ class Recorder:
         if events := stretch.all_events():
             text = io.StringIO()
             csv.writer(text, lineterminator="\n").writerows(
-                (repr(event.t), *map(_as_text, (event.name, event.bank, event.detail)))
+                (repr(event.t), *map(_as_cell, (event.name, event.bank, event.detail)))
                 for event in events
             )
             self._append("events.csv", text.getvalue())
@@ -163,6 +164,10 @@ class Recorder:
             rest = rest[self._files[name].write(rest) :]
 
 
-def _as_text(cell: str) -> str:
+def _as_cell(text: str) -> str:
     """A spreadsheet would run a cell that starts like a formula."""
-    return "'" + cell if cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell
+    return "'" + text if text.startswith(_FORMULA) else text
+
+
+def from_cell(cell: str) -> str:
+    return cell[1:] if cell.startswith("'") and cell[1:].startswith(_FORMULA) else cell
