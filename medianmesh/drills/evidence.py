@@ -1,0 +1,69 @@
+"""What the rows of a recording hold within a window of time, in memory that does not grow."""
+
+import math
+from collections import defaultdict
+from collections.abc import Collection
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from medianmesh.recording.reader import Estimates, Recording
+
+
+@dataclass
+class Tally:
+    """Of one agent's rows."""
+
+    rows: int = 0
+    peak: float = 0.0  # the largest error
+    peak_at: float = 0.0
+    # By status, and by "flagged" and "clear": how many rows were so, and when the first was.
+    seen: dict[str, tuple[int, float]] = field(default_factory=dict)
+
+
+@dataclass(eq=False)
+class Span:
+    """The times from `start` up to, but not including, `end`."""
+
+    start: float
+    end: float
+    samples: int = 0  # of the plant
+    agents: dict[str, Tally] = field(default_factory=lambda: defaultdict(Tally))
+
+    def __str__(self) -> str:
+        return f"from {self.start:g} s" + (f" to {self.end:g} s" if self.end < math.inf else " on")
+
+    def holds(self, t: float) -> bool:
+        return self.start <= t < self.end
+
+
+def gather(recording: Recording, spans: Collection[Span]) -> None:
+    """Fill in every span, in one pass."""
+    for truths in recording.truth():
+        for span in spans:
+            span.samples += int(((span.start <= truths.t) & (truths.t < span.end)).sum())
+    for rows in recording.estimates():
+        _add(rows, spans)
+    for span in spans:
+        span.agents = dict(span.agents)
+
+
+def _add(rows: Estimates, spans: Collection[Span]) -> None:
+    # A row that cannot be compared with the truth must not pass for an accurate one.
+    error = np.nan_to_num(rows.error, nan=math.inf, posinf=math.inf)
+    flags = np.where(rows.flagged, "flagged", "clear")
+    for name in dict.fromkeys(rows.agent.tolist()):
+        own = np.flatnonzero(rows.agent == name)
+        for span in spans:
+            inside = own[(span.start <= rows.t[own]) & (rows.t[own] < span.end)]
+            if not len(inside):
+                continue
+            tally, worst = span.agents[name], inside[error[inside].argmax()]
+            tally.rows += len(inside)
+            if error[worst] >= tally.peak:
+                tally.peak, tally.peak_at = float(error[worst]), float(rows.t[worst])
+            for words in (rows.status[inside], flags[inside]):
+                for word in dict.fromkeys(words.tolist()):
+                    times = rows.t[inside[words == word]]
+                    count, first = tally.seen.get(word, (0, math.inf))
+                    tally.seen[word] = count + len(times), min(first, float(times.min()))

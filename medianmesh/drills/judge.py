@@ -1,0 +1,152 @@
+"""A verdict per expectation. Nothing passes for want of evidence."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from medianmesh.drills.evidence import Span, Tally, gather
+from medianmesh.drills.wording import describe, event_in_words
+from medianmesh.recording.reader import Recording
+from medianmesh_core.config.expectations import (
+    Absent,
+    ErrorBelow,
+    ErrorLevel,
+    ErrorSteady,
+    EveryRow,
+    Expectation,
+    Happens,
+    Moment,
+)
+from medianmesh_core.wire.data import Event
+
+Finding = tuple[bool, str]
+
+_FLAGS = ("flagged", "clear")
+
+
+@dataclass(frozen=True)
+class Verdict:
+    expectation: str
+    passed: bool
+    found: str
+
+
+def judge(recording: Recording, expectations: Sequence[Expectation]) -> list[Verdict]:
+    """In their order, and then one more if the scenario was not played as it is written."""
+    windows = [_window(recording, each) for each in expectations]
+    baselines = {e.baseline: Span(*e.baseline) for e in expectations if isinstance(e, ErrorSteady)}
+    gather(recording, [*baselines.values(), *(w for w in windows if isinstance(w, Span))])
+    verdicts = []
+    for expected, window in zip(expectations, windows, strict=True):
+        if isinstance(window, str):
+            finding = False, window
+        elif isinstance(expected, Happens):
+            finding = _happens(expected, window, recording)
+        elif isinstance(expected, Absent):
+            finding = _absent(expected, window)
+        else:
+            finding = _rows(expected, window, baselines)
+        verdicts.append(Verdict(describe(expected), *finding))
+    if mishap := next((e for e in recording.events() if e.name in ("died", "skipped")), None):
+        found = f"{event_in_words(mishap.name, mishap.bank)} at {mishap.t:g} s: {mishap.detail}"
+        verdicts.append(Verdict("the scenario is played as it is written", False, found))
+    return verdicts
+
+
+def _window(recording: Recording, expected: Expectation) -> Span | str:
+    """Or why there is none."""
+    edges = []
+    for edge in (expected.after, expected.before or math.inf):
+        if not isinstance(edge, Moment):
+            edges.append(edge)
+        elif times := [e.t for e in recording.events() if _marks(e, edge)]:
+            # Rounded as the plant's own times are, so that 6.1 + 0.2 falls on the sample at 6.3.
+            edges.append(float(f"{min(times) + edge.plus:.12g}"))
+        else:
+            return f"{event_in_words(edge.event, edge.bank, edge.since)} is not recorded"
+    return Span(edges[0], edges[1])
+
+
+def _marks(event: Event, moment: Moment) -> bool:
+    named = event.name == moment.event and moment.bank in (None, event.bank)
+    return named and event.t >= moment.since and event.t > 0
+
+
+def _happens(expected: Happens, window: Span, recording: Recording) -> Finding:
+    first: dict[str, float] = {}
+    for event in recording.events():
+        if event.name == expected.name and window.holds(event.t):
+            bank = event.bank if expected.banks else ""
+            first[bank] = min(event.t, first.get(bank, math.inf))
+    banks = expected.banks or [""]
+    if missing := [bank for bank in banks if bank not in first]:
+        return False, f"{event_in_words(expected.name, missing[0])} is not recorded {window}"
+    last = max(first[bank] for bank in banks)
+    return True, f"at {last:g} s, {last - window.start:.3g} s into the window"
+
+
+def _absent(expected: Absent, window: Span) -> Finding:
+    if not window.samples:
+        return False, f"the run has no samples {window}"
+    if present := [bank for bank in expected.banks if bank in window.agents]:
+        return False, f"{present[0]} has {window.agents[present[0]].rows:,} rows {window}"
+    return True, f"no row in the {window.samples:,} samples {window}"
+
+
+def _rows(
+    expected: ErrorBelow | ErrorSteady | ErrorLevel | EveryRow,
+    window: Span,
+    baselines: dict[tuple[float, float], Span],
+) -> Finding:
+    names = expected.banks or list(window.agents)
+    if missing := [name for name in names or ["the run"] if name not in window.agents]:
+        return False, f"{missing[0]} has no rows {window}"
+    tallies = {name: window.agents[name] for name in names}
+    match expected:
+        case ErrorBelow():
+            name, worst = max(tallies.items(), key=lambda item: item[1].peak)
+            return worst.peak < expected.below, f"at most {_peak(name, worst)}"
+        case ErrorSteady():
+            before = baselines[expected.baseline]
+            if new := [name for name in names if name not in before.agents]:
+                return False, f"{new[0]} has no rows {before}; leave it out of `banks`"
+            return _within(expected.times, tallies, {n: before.agents[n].peak for n in names})
+        case ErrorLevel():
+            others = [tally.peak for name, tally in window.agents.items() if name not in tallies]
+            if not others:
+                return False, f"no other agent has rows {window}"
+            return _within(expected.times, tallies, dict.fromkeys(names, max(others)))
+        case EveryRow():
+            return _every_row(expected.that, tallies, window)
+
+
+def _within(times: float, tallies: dict[str, Tally], levels: dict[str, float]) -> Finding:
+    ratios = {name: _ratio(tally.peak, levels[name]) for name, tally in tallies.items()}
+    name = max(ratios, key=ratios.__getitem__)
+    found = f"{ratios[name]:.3g} times: {_peak(name, tallies[name])} against {levels[name]:.3g}"
+    return ratios[name] <= times, found
+
+
+def _ratio(peak: float, level: float) -> float:
+    if math.isinf(level) or (peak and not level):
+        return math.inf
+    return peak and peak / level
+
+
+def _every_row(wanted: str, tallies: dict[str, Tally], window: Span) -> Finding:
+    rows = sum(tally.rows for tally in tallies.values())
+    others = [
+        (first, name, word, count)
+        for name, tally in tallies.items()
+        for word, (count, first) in tally.seen.items()
+        if word != wanted and (word in _FLAGS) == (wanted in _FLAGS)
+    ]
+    if not others:
+        return True, f"all {rows:,} rows {window}"
+    first, name, word, _ = min(others)
+    wrong = sum(count for *_, count in others)
+    return False, f"{wrong:,} of {rows:,} rows are not: {name} is {word} at {first:g} s"
+
+
+def _peak(name: str, tally: Tally) -> str:
+    return f"{tally.peak:.3g} ({name} at {tally.peak_at:g} s)"
