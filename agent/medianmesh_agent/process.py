@@ -5,6 +5,7 @@ import time
 
 from medianmesh_agent.faults import FaultyLinks
 from medianmesh_agent.machine import Agent
+from medianmesh_core import pulse
 from medianmesh_core.errors import InputError, RunError
 from medianmesh_core.logs import log, log_event
 from medianmesh_core.model import Bank
@@ -156,6 +157,9 @@ class AgentProcess:
         self._busy = False
         for each in (self.coordinator, self.neighbours, self._sources):
             each.tend(now)
+        peers = *self.neighbours.by_name.values(), *self._sources.by_name.values()
+        if any(dialer.heard for dialer in (self.coordinator, *peers)):
+            pulse.give()
         self.estimates.keep_alive()
         self._telemetry.keep_alive()
         beat = self._beat()

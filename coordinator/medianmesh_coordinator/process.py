@@ -5,6 +5,7 @@ from pathlib import Path
 
 from medianmesh_coordinator.access import Access, load_evictions, save_evictions
 from medianmesh_coordinator.machine import Answer, Coordinator, Request
+from medianmesh_core import pulse
 from medianmesh_core.blueprint import Design
 from medianmesh_core.config.setup import Setup
 from medianmesh_core.errors import InputError
@@ -48,6 +49,7 @@ class CoordinatorProcess:
             now = time.monotonic()
             if now >= tick_at:
                 tick_at = now + _TICK_SECONDS
+                pulse.give()
                 for event in self.tick(now):
                     log_event(event, timed=False)
                 asked = False

@@ -4,6 +4,7 @@ import contextlib
 import time
 from collections.abc import Iterable
 
+from medianmesh_core import pulse
 from medianmesh_core.config.setup import Setup
 from medianmesh_core.errors import InputError, RunError
 from medianmesh_core.logs import log, log_event
@@ -123,6 +124,7 @@ class SourceProcess:
 
     def _chores(self, now: float) -> None:
         self._chores_at = now + (BEAT_SECONDS if self.source.k else BEAT_SECONDS / 2)
+        pulse.give()
         self.coordinator.tend(now)
         self.coordinator.send(self.beat())
         for publisher in (self._telemetry, *self.outlets.values()):
