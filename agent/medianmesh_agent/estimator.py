@@ -31,7 +31,7 @@ class Estimator:
         self.name, self.run = name, run
         self._charter = charter
         self._n = len(charter.basis.bound)
-        self.observer = PartialObserver(charter.observer, self._n)
+        self.observer = PartialObserver(charter.observer, charter.basis.V)
         self.detector = Detector(charter)
         self.neighbours = Neighbourhood(charter, run, dropped)
         self._solver = MedianSolver(charter)
@@ -139,7 +139,7 @@ class Estimator:
             self._waited += 1
             return
         self._waited = 0
-        if self._standing < SOUND and self._settling.settled(self._roster, self._solver):
+        if self._standing < SOUND and self._settling.settled(self._solver):
             self._settled_once = True
             if not self.reason:
                 self._standing = SOUND
@@ -162,7 +162,7 @@ class Estimator:
 
     def _reseed(self) -> None:
         x, g = np.split(self.neighbours.table[0], 2)
-        self.observer.reseed(x, self._solver.spread * np.exp(g))
+        self.observer.reseed(x, self._solver.spread * np.exp(g) + self._settling.band)
 
     def _regroup(self) -> None:
         """Decide whom to mix with, and whether to start again from a better estimate."""
@@ -244,6 +244,7 @@ class Estimator:
         g = None if self._standing == COLD else self.neighbours.table[0, self._n :]
         self._solver.tune(self._roster, self.part, g)
         self.detector.tune(self._roster, self._solver)
+        self._settling.tune(self._roster, self.part, self._solver)
 
     def _reopen(self, steps: int) -> None:
         """Widen the step to the drift that a gap in the data has let in."""

@@ -14,8 +14,10 @@ _STEADY_WITHIN = 0.02
 
 
 class PartialObserver:
-    def __init__(self, design: Observer, n: int) -> None:
+    def __init__(self, design: Observer, V: Array) -> None:
         self._design = design
+        self._T = design.T @ V  # ξ = T x, and the network's estimate is of w = V⁻¹ x
+        n = len(V)
         o = len(design.F)
         self._M = np.zeros((n, o))
         self._M[list(design.votes)] = design.M
@@ -32,7 +34,7 @@ class PartialObserver:
 
     def reseed(self, x: Array, doubt: Array) -> None:
         """Start again from the network's estimate, which may be off by `doubt`."""
-        T = self._design.T
+        T = self._T
         self._xi = T @ x
         self.z = self._M @ self._xi
         self._track(self._design.P + (T * doubt**2) @ T.T)
@@ -77,7 +79,7 @@ class PartialObserver:
             return False
         seen = y - design.D @ u
         own = seen - design.H @ (design.F @ self._prior + design.G @ u_before)
-        network = seen - design.H @ (design.T @ x)
+        network = seen - design.H @ (self._T @ x)
         return bool(4 * (network**2 / design.R).sum() < (own**2 / design.R).sum())
 
     def _kalman(self, P: Array, H: Array, R: Array, K: Array) -> tuple[Array, Array]:

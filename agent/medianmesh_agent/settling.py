@@ -4,10 +4,13 @@ import numpy as np
 
 from medianmesh_agent.solver import MedianSolver
 from medianmesh_core.arrays import Array
+from medianmesh_core.health import Part
 from medianmesh_core.wire.control import Charter, Roster
 
-_NOISE_BAND = 3.0
-_LEVEL_WITHIN = 0.25  # in log(step), over one window
+_SIGMAS = 3.0
+# A window is as long as log(step) needs to move by this much at full speed.
+_WINDOW_TRAVEL = 3.0
+_LEVEL_FALL, _LEVEL_RISE = 0.4, 1.0
 
 
 class Settling:
@@ -16,22 +19,31 @@ class Settling:
         self.restart()
 
     def restart(self) -> None:
-        self._samples = 0
+        self._samples = self._window_began = 0
         self._step_then: Array | None = None
         self._level = np.zeros(len(self._charter.basis.bound), bool)
 
-    def settled(self, roster: Roster, solver: MedianSolver) -> bool:
-        """Take in one sample. True once each residual is down to the noise, or has levelled off."""
+    def tune(self, roster: Roster, part: Part, solver: MedianSolver) -> None:
         charter = self._charter
-        self._samples += 1
+        # Only voters move the network, so the fewer they are, the slower it follows.
+        pace = charter.rounds * np.maximum(part.voters, 1) / len(part.members)
+        lag = charter.basis.drift * np.sqrt(part.spread / pace)
+        # The error to expect of a settled estimate.
+        self.band = _SIGMAS * np.hypot(roster.noise, lag) + roster.slack + solver.stray
         # Long enough for news of a dead link to cross the graph.
-        hold = 2 * charter.patience + len(roster.members) // charter.rounds
-        window = max(hold, int(8 / solver.delta.min() / charter.rounds))
-        if self._samples % window == 0 and charter.gains is None:
+        self._hold = 2 * charter.patience + len(roster.members) // charter.rounds
+        slowest = (part.delta * pace)[solver.safe].min(initial=1.0)
+        self._window = max(self._hold, _WINDOW_TRAVEL / slowest)
+
+    def settled(self, solver: MedianSolver) -> bool:
+        """Take in one sample. True once each residual is down to the noise, or has levelled off."""
+        self._samples += 1
+        # Under fixed gains a large error falls at a fixed speed, which would look level.
+        if self._charter.gains is None and self._samples >= self._window_began + self._window:
             if self._step_then is not None:
-                self._level |= np.abs(np.log(solver.step / self._step_then)) < _LEVEL_WITHIN
-            self._step_then = solver.step
-        if self._samples < hold:
+                change = np.log(solver.step / self._step_then)
+                self._level |= (change > -_LEVEL_FALL) & (change < _LEVEL_RISE)
+            self._step_then, self._window_began = solver.step, self._samples
+        if self._samples < self._hold:
             return False
-        band = _NOISE_BAND * roster.noise + roster.slack + solver.stray
-        return bool((self._level | (solver.spread * solver.step <= band) | ~solver.safe).all())
+        return bool((self._level | (solver.spread * solver.step <= self.band) | ~solver.safe).all())

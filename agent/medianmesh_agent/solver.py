@@ -42,7 +42,6 @@ class MedianSolver:
         voted[list(roster.voted)] = 1.0
         self._s = self._sees * voted
         self.spread = part.spread
-        self.delta = part.delta
         self._up = part.delta * self._s
         self._down = -self._up
         self._floor = _STEP_FLOOR * roster.noise
