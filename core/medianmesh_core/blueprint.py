@@ -23,7 +23,7 @@ class Basis:
 
 @dataclass(frozen=True, eq=False)
 class Observer:
-    """One bank's partial observer, of ξ = T w: all that the bank can see.
+    """One bank's partial observer, of ξ = T x: all that the bank can see.
 
     predict   ξ ← F ξ + G u
     correct   ξ ← ξ + K (y − H ξ − D u)
