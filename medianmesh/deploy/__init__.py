@@ -1,0 +1,1 @@
+"""Containers: the manifests that `deploy` writes, and the helpers that run inside the image."""
