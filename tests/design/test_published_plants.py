@@ -95,3 +95,11 @@ def test_the_error_under_attack_is_within_ten_times_the_informed_filters(name, n
 def test_check_names_what_limits_the_accuracy():
     assert any("`rounds: 5`" in text for text in examine(setup_from(model("j100")))["warnings"])
     assert any("faintly" in text for text in examine(setup_from(model("l1011")))["warnings"])
+
+
+def test_a_plant_whose_scales_span_decades_survives_a_cold_start_under_attack():
+    attack = {"at": 1, "do": "attack", "bank": "y4", "kind": "bias", "value": 1e12}
+    scenario = {"duration": 8, "x0": np.ones(9), "events": [attack]}
+    result = medianmesh.simulate(model("drum_boiler") | {"scenario": scenario})
+    # No bank can do better than its own filter, whose slowest direction is still 400 off.
+    assert np.abs(result.estimates[-1] - result.truth[-1]).max() < np.abs(result.truth[-1]).max()
