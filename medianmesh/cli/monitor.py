@@ -1,7 +1,7 @@
 import argparse
 import contextlib
 
-from medianmesh.cli import _options, _runs
+from medianmesh.cli import _dashboard, _options, _runs
 from medianmesh.operate.monitor import Monitor, Viewer, fetch_config
 from medianmesh.recording.archive import Archive
 from medianmesh.recording.recorder import claim_folder
@@ -13,6 +13,15 @@ _POLL_SECONDS = 0.1
 
 def configure(parser: argparse.ArgumentParser) -> None:
     _runs.add_out(parser, required=False)
+    _options.add_from_environment(
+        parser,
+        "--dashboard",
+        _dashboard.ADDRESS_HELP,
+        default=_dashboard.ADDRESS["const"],
+        **_dashboard.ADDRESS,
+    )
+    parser.add_argument("--no-dashboard", action="store_true", help="only log and record")
+    _dashboard.add_token_file(parser)
     _options.add_operator(parser)
     _options.add_logging(parser)
 
@@ -21,8 +30,14 @@ def run(arguments: argparse.Namespace) -> int:
     _options.start_logging(arguments, "monitor")
     place = _options.place_of(arguments, arguments.operator)
     with Node(place).stop_on_signals() as node, contextlib.ExitStack() as stack:
+        live = None
+        if not arguments.no_dashboard:
+            live = stack.enter_context(_dashboard.dashboard_of(arguments)(place))
         config = fetch_config(node)
         viewers: list[Viewer] = []
+        if live:
+            live.configure(config)
+            viewers.append(live)
         if arguments.out:
             claim_folder(arguments.out, overwrite=arguments.force)
             viewers.append(stack.enter_context(Archive(arguments.out, config)))

@@ -1,0 +1,81 @@
+"""The routes. Browsers poll, so a slow one asks less often and nothing queues up for it."""
+
+import secrets
+from importlib.resources import files
+from pathlib import Path
+
+from starlette.applications import Starlette
+from starlette.concurrency import run_in_threadpool
+from starlette.requests import ClientDisconnect, Request
+from starlette.responses import FileResponse, JSONResponse, PlainTextResponse, Response
+from starlette.routing import Mount, Route
+from starlette.staticfiles import StaticFiles
+from starlette.types import ASGIApp
+
+from medianmesh import pages
+from medianmesh.dashboard import metrics
+from medianmesh.dashboard.controls import Controls
+from medianmesh.dashboard.guard import Guard
+from medianmesh.dashboard.live import Live
+from medianmesh_core.errors import InputError, RunError
+from medianmesh_core.net.place import Place
+
+_STATIC = Path(__file__).with_name("static")
+_ORDER_BYTES = 4096
+
+
+def make_app(live: Live, place: Place, token: str, *, loopback: bool) -> ASGIApp:
+    controls = Controls(place, live)
+
+    def has_token(request: Request) -> bool:
+        given = request.headers.get("authorization", "")
+        return secrets.compare_digest(given.encode(), f"Bearer {token}".encode())
+
+    # These two do not await: however many browsers ask, they take turns with the monitor's lock.
+    async def view(request: Request) -> Response:
+        shown = live.view(request.query_params.get("state", ""))
+        return JSONResponse(shown | {"unlocked": has_token(request)})
+
+    async def scrape(request: Request) -> Response:
+        return Response(metrics.expose(live.health()), media_type=metrics.MEDIA_TYPE)
+
+    async def control(request: Request) -> Response:
+        if not has_token(request):
+            challenge = {"WWW-Authenticate": "Bearer"}
+            return JSONResponse({"text": "the controls need the token"}, 401, challenge)
+        try:
+            text = await run_in_threadpool(controls.obey, await _body(request))
+        except (InputError, RunError) as error:
+            return JSONResponse({"text": str(error)}, 400 if isinstance(error, InputError) else 504)
+        return JSONResponse({"text": text})
+
+    routes = [
+        _file("/", _STATIC / "index.html"),
+        _file("/style.css", pages.STYLE),
+        _file("/plotly.js", Path(str(files("plotly") / "package_data" / "plotly.min.js"))),
+        Mount("/static", StaticFiles(directory=_STATIC)),
+        Route("/view", view),
+        Route("/control", control, methods=["POST"]),
+        Route("/metrics", scrape),
+        Route("/healthz", lambda request: PlainTextResponse("ok\n")),
+    ]
+    return Guard(Starlette(routes=routes), loopback=loopback)
+
+
+def _file(url: str, path: Path) -> Route:
+    async def send(request: Request) -> Response:
+        return FileResponse(path)
+
+    return Route(url, send)
+
+
+async def _body(request: Request) -> bytes:
+    body = b""
+    try:
+        async for chunk in request.stream():
+            body += chunk
+            if len(body) > _ORDER_BYTES:
+                raise InputError(f"an order has at most {_ORDER_BYTES} bytes")
+    except ClientDisconnect:
+        raise InputError("the order was cut short") from None
+    return body

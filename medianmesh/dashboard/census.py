@@ -1,0 +1,127 @@
+"""Who is there and how they are. The agents' own reports count first, since they never stop."""
+
+import math
+
+from medianmesh.dashboard.health import Absence, AgentHealth, Flow, Health, LinkHealth
+from medianmesh.recording.stretch import Stretch
+from medianmesh_core import graph
+from medianmesh_core.wire.control import LEASE_SECONDS, Directory
+from medianmesh_core.wire.data import Report, Truth
+
+_STALL_SECONDS = 3.0
+_STALL_SAMPLES = 3
+
+
+class Census:
+    def __init__(self, banks: list[str], dt: float) -> None:
+        self._banks = banks
+        self._patience = max(_STALL_SECONDS, _STALL_SAMPLES * dt)
+        self._answering = self._roster_is_current = False
+        self.directory: Directory | None = None  # the last that had a roster
+        self.begin_run()
+
+    def begin_run(self) -> None:
+        self.reports: dict[str, Report] = {}
+        self._owed: dict[str, float] = {}  # since when a sample has gone unanswered, by agent
+        self._truth: Truth | None = None
+        self._t, self._moved_at = -math.inf, 0.0
+
+    def add(self, stretch: Stretch, directory: Directory | None, now: float) -> None:
+        self._answering = directory is not None
+        if directory is not None and (directory.roster or self.directory is None):
+            self.directory = directory
+        self._roster_is_current = directory is self.directory
+        for report in stretch.reports:
+            self.reports[report.name] = report
+            self._owed.pop(report.name, None)
+        self._truth = stretch.truths[-1] if stretch.truths else self._truth
+        batches: list[Truth | Report] = [*stretch.truths, *stretch.reports]
+        newest = max((batch.t[-1] for batch in batches if batch.t), default=-math.inf)
+        if newest > self._t:
+            self._t, self._moved_at = newest, now
+            for name, report in self.reports.items():
+                if report.t[-1] < newest:
+                    self._owed.setdefault(name, now)
+
+    def forget(self, name: str) -> None:
+        del self.reports[name]
+        self._owed.pop(name, None)
+
+    def health(self, errors: dict[str, float], now: float) -> Health:
+        directory, truth = self.directory, self._truth
+        roster = directory.roster if directory else None
+        strangers = {*self.reports, *(directory.agents if directory else ())} - {*self._banks}
+        agents = [self._agent(n, errors.get(n), now) for n in (*self._banks, *sorted(strangers))]
+        running = {agent.name: self.reports[agent.name] for agent in agents if agent.running}
+        # The coordinator sees a split that no one agent does, and they see what it cannot.
+        opinions = [(report.tolerates, report.reason) for report in running.values()]
+        tolerates = max((number for number, _ in opinions), default=None)
+        reason = next((why for _, why in sorted(opinions, reverse=True) if why), "")
+        if directory and roster and self._roster_is_current:
+            tolerates, reason = directory.tolerates, directory.reason or reason
+        return Health(
+            coordinator=self._answering,
+            flow=self._flow(now),
+            emulated=truth is not None and truth.x is not None,
+            t=self._t if math.isfinite(self._t) else None,
+            q=roster.q if roster else None,
+            tolerates=tolerates,
+            reason=reason,
+            agents=tuple(agents),
+            links=self._links(running, {agent.name for agent in agents}),
+        )
+
+    def _flow(self, now: float) -> Flow:
+        if not math.isfinite(self._t):
+            return "waiting"
+        if now - self._moved_at > self._patience:
+            return "ended" if self._truth and self._truth.ended else "stalled"
+        # Of several feeds, one may end while the others go on.
+        return "ended" if self._truth and self._truth.ended and self._is_last() else "live"
+
+    def _is_last(self) -> bool:
+        return self.directory is None or len(self.directory.sources) <= 1
+
+    def _agent(self, name: str, error: float | None, now: float) -> AgentHealth:
+        attack = self._truth.attacks.get(name, "") if self._truth else ""
+        if absence := self._absence(name, now):
+            return AgentHealth(name, absence, attack)
+        report = self.reports[name]
+        return AgentHealth(
+            name,
+            report.status[-1],
+            attack,
+            running=True,
+            reason=report.reason,
+            flagged=report.flagged[-1],
+            residual=report.residual[-1],
+            error=error,
+            links=report.links,
+            dropped=report.dropped,
+        )
+
+    def _absence(self, name: str, now: float) -> Absence | None:
+        directory = self.directory
+        listed = directory is not None and name in directory.agents
+        if directory and name in directory.evicted:
+            return "evicted"
+        if listed and directory and directory.roster and name not in directory.roster.members:
+            return "standby"
+        if name not in self.reports:
+            return "waiting" if listed else "missing"
+        if now - self._owed.get(name, now) > LEASE_SECONDS:
+            return "silent" if listed else "missing"
+        return None
+
+    def _links(self, running: dict[str, Report], shown: set[str]) -> tuple[LinkHealth, ...]:
+        directory = self.directory
+        links: dict[graph.Link, LinkHealth] = {}
+        if directory and directory.roster:
+            links |= {link: LinkHealth(link, "down") for link in directory.roster.links}
+            links |= {link: LinkHealth(link, "cut") for link in directory.cut}
+        for name, report in running.items():
+            for other in report.links:
+                if other in running and name in running[other].links:
+                    link = graph.link(name, other)
+                    links[link] = LinkHealth(link, "live")
+        return tuple(links[link] for link in sorted(links) if shown.issuperset(link))

@@ -1,0 +1,60 @@
+"""Keeps other web sites from using the dashboard through a visitor's browser."""
+
+from urllib.parse import urlsplit
+
+from starlette.datastructures import Headers, MutableHeaders
+from starlette.responses import PlainTextResponse
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from medianmesh_core.errors import InputError
+from medianmesh_core.net.addresses import Address
+
+_HEADERS = {
+    # Plotly styles its charts inline. Scripts run only from this server's files.
+    "Content-Security-Policy": (
+        "default-src 'none'; script-src 'self'; connect-src 'self'; img-src 'self'; "
+        "style-src 'self' 'unsafe-inline'; base-uri 'none'; form-action 'none'; "
+        "frame-ancestors 'none'"
+    ),
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "X-Content-Type-Options": "nosniff",
+    "Cache-Control": "no-cache",
+}
+
+
+class Guard:
+    def __init__(self, app: ASGIApp, *, loopback: bool) -> None:
+        self._app, self._loopback = app, loopback
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        async def send_with_headers(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                MutableHeaders(scope=message).update(_HEADERS)
+            await send(message)
+
+        objection = self._objection(Headers(scope=scope))
+        app = PlainTextResponse(objection + "\n", 403) if objection else self._app
+        await app(scope, receive, send_with_headers)
+
+    def _objection(self, headers: Headers) -> str:
+        host = headers.get("host", "").lower()
+        # A site that points its own name at 127.0.0.1 still sends that name.
+        if self._loopback and not _is_loopback(host):
+            return "This dashboard answers only as localhost or 127.0.0.1."
+        if "origin" in headers and _host_of(headers["origin"]) != host:
+            return "This dashboard takes no requests from other sites."
+        return ""
+
+
+def _is_loopback(host: str) -> bool:
+    try:
+        return Address.parse(host).loopback
+    except InputError:
+        return False
+
+
+def _host_of(origin: str) -> str | None:
+    try:
+        return urlsplit(origin).netloc.lower() or None
+    except ValueError:
+        return None

@@ -1,0 +1,51 @@
+"""The network at one moment, as the page and /metrics both tell it."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from medianmesh_core.wire.data import Status
+
+Absence = Literal["waiting", "silent", "standby", "evicted", "missing"]
+Flow = Literal["waiting", "live", "stalled", "ended"]
+
+
+@dataclass(frozen=True)
+class AgentHealth:
+    name: str
+    status: Status | Absence
+    attack: str = ""  # the kind that an emulated plant is making on its bank
+    # The rest is known only while it runs.
+    running: bool = False
+    reason: str = ""
+    flagged: bool = False
+    residual: float | None = None
+    error: float | None = None
+    links: tuple[str, ...] = ()
+    dropped: dict[str, int] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class LinkHealth:
+    banks: tuple[str, str]
+    state: Literal["live", "down", "cut"]
+
+
+@dataclass(frozen=True)
+class Health:
+    coordinator: bool = False
+    flow: Flow = "waiting"
+    emulated: bool = False
+    t: float | None = None
+    q: int | None = None
+    tolerates: int | None = None
+    reason: str = ""  # why the guarantee is off
+    agents: tuple[AgentHealth, ...] = ()
+    links: tuple[LinkHealth, ...] = ()
+
+    @property
+    def running(self) -> list[AgentHealth]:
+        return [agent for agent in self.agents if agent.running]
+
+    @property
+    def guaranteed(self) -> bool:
+        return self.flow == "live" and bool(self.running) and not self.reason

@@ -1,0 +1,123 @@
+"""All that the dashboard knows. The monitor's thread writes it, and the server's reads it."""
+
+import math
+import threading
+import time
+from collections import deque
+from dataclasses import asdict
+from typing import Any
+
+from medianmesh.dashboard.census import Census
+from medianmesh.dashboard.health import AgentHealth, Health
+from medianmesh.dashboard.history import History
+from medianmesh.dashboard.verdict import judge
+from medianmesh.pages.timeline import Timeline
+from medianmesh.recording.stretch import Stretch
+from medianmesh.recording.succession import Succession
+from medianmesh_core.wire.control import Directory
+from medianmesh_core.wire.data import Event
+
+_LINES = 10  # agents with a line of their own in each chart
+_ENTRIES = 100
+
+
+class Live:
+    """A `Viewer`. The lock is held only to copy, never while a browser is written to."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._timeline = Timeline(first=0, last=_ENTRIES)
+        self._succession = Succession()
+        self.configure({"plant": {"states": [], "dt": 1.0}, "banks": {}})
+
+    def configure(self, config: dict[str, Any]) -> None:
+        with self._lock:
+            self._states: list[str] = config["plant"]["states"]
+            self._dt: float = config["plant"]["dt"]
+            self._census = Census(list(config["banks"]), self._dt)
+            self._begin_run()
+
+    @property
+    def directory(self) -> Directory | None:
+        return self._census.directory
+
+    def update(self, stretch: Stretch, directory: Directory | None) -> None:
+        with self._lock:
+            renewed, stretch = self._succession.follow(stretch)
+            if renewed:
+                self._begin_run()
+                self._timeline.add(Event(0.0, "new_run"))
+            self._census.add(stretch, directory, time.monotonic())
+            self._history.add(stretch.truths, stretch.reports)
+            for event in stretch.all_events():
+                self._timeline.add(event)
+                if event.name in ("attack", "attack_end"):
+                    self._attacks.append(event)
+            if stretch.truths:
+                self._forget_the_long_gone()
+
+    def health(self) -> Health:
+        with self._lock:
+            return self._census.health(self._history.errors, time.monotonic())
+
+    def view(self, state: str) -> dict[str, Any]:
+        """What the page draws, for one state."""
+        health = self.health()
+        with self._lock:
+            chosen = self._states.index(state) if state in self._states else 0
+            named = self._choose_lines(health)
+            return {
+                **asdict(health),
+                "agents": [_shown(agent) for agent in health.agents],
+                "verdict": judge(health)._asdict(),
+                "states": self._states,
+                "state": self._states[chosen] if self._states else "",
+                "series": self._history.series(chosen, named),
+                "attacks": self._attack_spans(health),
+                "timeline": [
+                    {"t": entry.t, "tone": entry.tone, "text": entry.text}
+                    for entry in reversed(self._timeline.latest)
+                ],
+            }
+
+    def _begin_run(self) -> None:
+        self._census.begin_run()
+        self._history = History(len(self._states), self._dt)
+        self._attacks: deque[Event] = deque(maxlen=_ENTRIES)
+
+    def _forget_the_long_gone(self) -> None:
+        reports = self._census.reports
+        for name in [name for name in reports if self._history.is_stale(reports[name].t[-1])]:
+            self._census.forget(name)
+            self._history.forget(name)
+
+    def _choose_lines(self, health: Health) -> list[str]:
+        """In a large network, those with something to tell come first."""
+        lately = {event.bank for event in self._attacks if not self._history.is_stale(event.t)}
+        telling = sorted(
+            health.agents,
+            key=lambda a: (not (a.flagged or a.attack), a.name not in lately, not a.running),
+        )
+        return [agent.name for agent in telling[:_LINES]]
+
+    def _attack_spans(self, health: Health) -> list[dict[str, Any]]:
+        """`since` is None for an attack older than this monitor, and `until` while it lasts."""
+        spans, since = [], {}
+        for event in self._attacks:
+            if event.name == "attack":
+                since.setdefault(event.bank, event.t)
+            elif not self._history.is_stale(event.t):
+                spans.append((event.bank, since.pop(event.bank, None), event.t))
+            else:
+                since.pop(event.bank, None)
+        lasting = [(a.name, since.get(a.name), None) for a in health.agents if a.attack]
+        keys = "bank", "since", "until"
+        return [dict(zip(keys, span, strict=True)) for span in (*spans, *lasting)]
+
+
+def _shown(agent: AgentHealth) -> dict[str, Any]:
+    numbers = {"residual": agent.residual, "error": agent.error}
+    return asdict(agent) | {
+        key: None if value is None or math.isnan(value) else min(abs(value), 1e300)
+        for key, value in numbers.items()
+    }

@@ -1,0 +1,111 @@
+"""Events as sentences. A burst of like events, such as every agent joining, becomes one."""
+
+import itertools
+from collections import deque
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Literal
+
+from medianmesh_core.wire.data import Event
+
+Tone = Literal["good", "plain", "caught", "warn", "bad"]
+
+_SENTENCES: dict[str, tuple[Tone, str]] = {
+    "attack": ("bad", "Attack on {who}: {detail}"),
+    "attack_end": ("plain", "The {detail} attack on {who} ended"),
+    "flagged": ("caught", "{who} flagged as lying"),
+    "cleared": ("good", "{who} cleared"),
+    "ok": ("good", "{who} settled"),
+    "settling": ("plain", "{who} settling"),
+    "degraded": ("warn", "Guarantee off at {who}: {detail}"),
+    "isolated": ("warn", "{who} isolated"),
+    "link_up": ("plain", "Link up: {who}"),
+    "link_down": ("warn", "Link down: {who}"),
+    "joined": ("plain", "{who} joined"),
+    "restarted": ("plain", "{who} restarted"),
+    "left": ("warn", "{who} left"),
+    "lost": ("warn", "{who} lost: {detail}"),
+    "died": ("bad", "{who} died: {detail}"),
+    "refused": ("warn", "{who} was refused: {detail}"),
+    "mended": ("plain", "Graph replanned: {detail}"),
+    "source_lost": ("warn", "Source of measurements lost: {detail}"),
+    "coordinator_down": ("warn", "The coordinator stopped answering"),
+    "coordinator_up": ("good", "The coordinator is back"),
+    "new_run": ("plain", "The plant began a new run"),
+    "kill": ("warn", "{who} killed"),
+    "freeze": ("warn", "{who} frozen"),
+    "resume": ("plain", "{who} resumed"),
+    "join": ("plain", "{who} started"),
+    "leave": ("warn", "{who} told to leave"),
+    "cut": ("warn", "Cut: {detail}"),
+    "heal": ("plain", "Healed: {detail}"),
+    "partition": ("warn", "Partition: {detail}"),
+    "loss": ("warn", "Message loss of {detail}"),
+    "delay": ("warn", "Delay in seconds of {detail}"),
+    "duplicate": ("warn", "Duplication of {detail}"),
+    "reorder": ("warn", "Reordering of {detail}"),
+    "skipped": ("plain", "Skipped the {detail} of {who}"),
+}
+# The coordinator words these itself, and names a bank; a scenario's never has both.
+_ORDERS = ("evict", "readmit", "leave", "rejoin", "cut", "heal")
+_LINKS = ("link_up", "link_down")
+_BURSTS = (*_LINKS, "joined", "settling", "ok", "degraded", "isolated")
+_BURST_SECONDS = 0.5
+_LOOK_BACK = 8
+
+
+def in_words(names: Collection[str], most: int = 6) -> str:
+    shown = list(itertools.islice(names, most))
+    last = f"{len(names) - most} more" if len(names) > most else shown.pop() if shown else ""
+    return f"{', '.join(shown)} and {last}" if shown else last
+
+
+@dataclass
+class Entry:
+    t: float
+    name: str
+    detail: str
+    subjects: dict[str, None]  # an ordered set
+
+    @property
+    def tone(self) -> Tone:
+        return _SENTENCES.get(self.name, ("plain", ""))[0]
+
+    @property
+    def text(self) -> str:
+        who = in_words(self.subjects)
+        if self.name in _ORDERS and self.detail and (who or self.detail.endswith("healed")):
+            return f"By order: {self.detail}"
+        if self.name in _SENTENCES:
+            return _SENTENCES[self.name][1].format(who=who, detail=self.detail)
+        return " ".join(filter(None, (self.name, who, self.detail)))
+
+
+class Timeline:
+    """Keeps the `first` and the `last` entries, and counts those between."""
+
+    def __init__(self, *, first: int, last: int) -> None:
+        self.opening: list[Entry] = []
+        self.latest: deque[Entry] = deque()
+        self.omitted = 0
+        self._first, self._last = first, last
+
+    def add(self, event: Event) -> None:
+        subject, detail = event.bank, event.detail
+        if event.name in _LINKS:
+            subject, detail = "–".join(sorted((subject, detail))), ""
+        reach = _BURST_SECONDS if event.name in _BURSTS else 0.0
+        for entry in itertools.islice(reversed(self.latest), _LOOK_BACK):
+            if (entry.name, entry.detail) == (event.name, detail):
+                if abs(event.t - entry.t) <= reach:
+                    entry.subjects[subject] = None
+                    return
+            elif subject in entry.subjects:
+                break  # merging past it would tell that subject's story in the wrong order
+        self.latest.append(Entry(event.t, event.name, detail, {subject: None}))
+        if len(self.latest) > self._last:
+            oldest = self.latest.popleft()
+            if len(self.opening) < self._first:
+                self.opening.append(oldest)
+            else:
+                self.omitted += 1
