@@ -17,7 +17,7 @@ from medianmesh.recording.succession import Succession
 from medianmesh_core.wire.control import Directory
 from medianmesh_core.wire.data import Event
 
-_LINES = 10  # agents with a line of their own in each chart
+_LINES = 8  # agents with a line of their own in each chart
 _ENTRIES = 100
 
 

@@ -2,62 +2,84 @@
 
 import itertools
 import time
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, Self
 
 from medianmesh.recording.collator import Collator
 from medianmesh.recording.recorder import Recorder, claim_folder
 from medianmesh.recording.stretch import Stretch
+from medianmesh.recording.succession import Succession
 from medianmesh_core.logs import log
 from medianmesh_core.wire.control import Directory
+from medianmesh_core.wire.data import Event
 
 
 class Archive:
     def __init__(self, folder: Path, config: dict[str, Any]) -> None:
         """`folder` has been claimed, and takes the first run. Later ones go in run-2, run-3, …"""
         self._folder, self._config = folder, config
-        self._run: str | None = None
-        self._past: set[str] = set()
+        self._succession = Succession()
+        # The report on a long run takes a while, and the next run does not wait.
+        self._closer = ThreadPoolExecutor(1)
         self._open(folder)
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._close()
+        with self._closer:
+            self._close().result()
 
     def update(self, stretch: Stretch, directory: Directory | None) -> None:
-        runs = [truth.run for truth in stretch.truths] + [report.run for report in stretch.reports]
-        for run in runs:
-            if run != self._run and run not in self._past:
-                self._turn_to(run)
-        current = Stretch(
-            [truth for truth in stretch.truths if truth.run == self._run],
-            [report for report in stretch.reports if report.run == self._run],
-            stretch.events,
-        )
+        renewed, current = self._succession.follow(stretch)
+        if renewed:
+            self._turn_to_a_new_folder()
         if directory is not None and directory.roster is not None:
             self._recorder.summary["q"] = directory.roster.q
         self._ended |= any(truth.ended for truth in current.truths)
+        current.events = current.events + self._inherited(current)
         if due := self._collator.add(current, time.monotonic()):
             self._recorder.write(due)
 
-    def _turn_to(self, run: str) -> None:
-        if self._run is not None:
-            self._past.add(self._run)
-            self._close()
-            folders = (self._folder / f"run-{number}" for number in itertools.count(2))
-            folder = next(folder for folder in folders if not folder.exists())
-            log.info("the plant has begun a new run: recording in %s", folder)
-            claim_folder(folder, overwrite=False)
-            self._open(folder)
-        self._run = run
+    def _inherited(self, stretch: Stretch) -> list[Event]:
+        """Attacks and flags older than the recording. Without them it would misjudge both."""
+        events = []
+        for truth in stretch.truths:
+            if truth.t and not self._source_heard:
+                self._source_heard = True
+                fresh = {event.bank for event in truth.events if event.name == "attack"}
+                events += [
+                    Event(truth.t[0], "attack", bank, f"{kind} (already under way)")
+                    for bank, kind in truth.attacks.items()
+                    if bank not in fresh
+                ]
+        for report in stretch.reports:
+            if report.name not in self._agents_heard:
+                self._agents_heard.add(report.name)
+                if report.flagged[0] and all(event.name != "flagged" for event in report.events):
+                    events.append(Event(report.t[0], "flagged", report.name, "already"))
+        return events
+
+    def _turn_to_a_new_folder(self) -> None:
+        self._close().add_done_callback(_complain)
+        folders = (self._folder / f"run-{number}" for number in itertools.count(2))
+        folder = next(folder for folder in folders if not folder.exists())
+        log.info("the plant has begun a new run: recording in %s", folder)
+        claim_folder(folder, overwrite=False)
+        self._open(folder)
 
     def _open(self, folder: Path) -> None:
         self._recorder = Recorder(folder, "monitor", self._config, self._config.get("q"))
         self._collator = Collator()
-        self._ended = False
+        self._ended = self._source_heard = False
+        self._agents_heard: set[str] = set()
 
-    def _close(self) -> None:
+    def _close(self) -> Future[None]:
         self._recorder.write(self._collator.release())
-        self._recorder.close(finished=self._ended, notes=[])
+        return self._closer.submit(self._recorder.close, finished=self._ended, notes=[])
+
+
+def _complain(closing: Future[None]) -> None:
+    if error := closing.exception():
+        log.warning("the earlier run's summary could not be written: %s", error)

@@ -11,7 +11,9 @@ from typing import Any
 import numpy as np
 
 from medianmesh.recording.stretch import Stretch
+from medianmesh.report import write_report
 from medianmesh_core.errors import InputError
+from medianmesh_core.logs import log
 from medianmesh_core.wire.data import Report, Truth
 
 FORMAT = 1
@@ -102,6 +104,10 @@ class Recorder:
         agents = dict(sorted(self.summary["agents"].items(), key=lambda item: self._rank[item[0]]))
         self.summary |= {"finished": finished, "notes": notes, "agents": agents}
         write_summary(self.folder, self.summary)
+        try:
+            write_report(self.folder)
+        except Exception as error:  # whatever is wrong with the page, the run is safe
+            log.warning("no report (%s); try `medianmesh report %s`", error, self.folder)
 
     def _write_truth(self, truth: Truth) -> None:
         if not truth.t:

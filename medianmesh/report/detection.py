@@ -1,0 +1,90 @@
+"""Flags set against attacks: how soon each attack was detected, and which flags were false."""
+
+import heapq
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+from medianmesh_core.wire.data import Event
+
+LISTED = 40  # of the attacks, and of the other flags; the rest are only counted
+_REORDERED = 4096  # events by which a real-time run's may be out of order
+_FORGETS_ITS_FLAG = ("kill", "died", "left", "restarted")
+
+
+@dataclass
+class Attack:
+    bank: str
+    what: str
+    start: float
+    end: float | None = None
+    flagged: float | None = None
+    cleared: float | None = None
+
+
+class Detection:
+    def __init__(self, grace: float) -> None:
+        """A flag up to `grace` seconds after an attack's end still belongs to that attack."""
+        self._grace = grace
+        self._open: dict[str, list[Attack]] = {}  # by bank: under way, or awaiting its clearing
+        self._flagged: set[str] = set()
+        self.attacks: list[Attack] = []
+        self.other_flags: list[Event] = []
+        self.attack_count = self.detected_count = self.other_flag_count = 0
+        self.slowest = math.nan
+
+    def add(self, event: Event) -> None:
+        if event.name == "attack":
+            self._on_attack(event)
+        elif event.name == "attack_end":
+            lasting = [each for each in self._open.get(event.bank, ()) if each.end is None]
+            alike = [each for each in lasting if each.what.partition(" ")[0] == event.detail]
+            for attack in (alike or lasting)[:1]:
+                attack.end = event.t
+        elif event.name == "flagged":
+            self._on_flag(event)
+        elif event.name == "cleared":
+            self._flagged.discard(event.bank)
+            for attack in self._open.get(event.bank, ()):
+                if attack.flagged is not None and attack.end is not None and attack.cleared is None:
+                    attack.cleared = event.t
+        elif event.name in _FORGETS_ITS_FLAG:
+            self._flagged.discard(event.bank)
+
+    def _on_attack(self, event: Event) -> None:
+        attack = Attack(event.bank, event.detail, event.t)
+        self._open[event.bank] = [*self._recent(event), attack]
+        self.attack_count += 1
+        if len(self.attacks) < LISTED:
+            self.attacks.append(attack)
+        if event.bank in self._flagged:
+            self._detect(attack, event.t)
+
+    def _on_flag(self, event: Event) -> None:
+        self._flagged.add(event.bank)
+        causes = self._recent(event)
+        for attack in causes:
+            if attack.flagged is None:
+                self._detect(attack, event.t)
+        if not causes:
+            self.other_flag_count += 1
+            if len(self.other_flags) < LISTED:
+                self.other_flags.append(event)
+
+    def _recent(self, event: Event) -> list[Attack]:
+        attacks = self._open.get(event.bank, ())
+        return [each for each in attacks if each.end is None or event.t <= each.end + self._grace]
+
+    def _detect(self, attack: Attack, t: float) -> None:
+        attack.flagged = t
+        self.detected_count += 1
+        self.slowest = max(t - attack.start, self.slowest)  # in this order, NaN loses
+
+
+def in_order(events: Iterable[Event]) -> Iterator[Event]:
+    waiting: list[tuple[float, int, Event]] = []
+    for number, event in enumerate(events):
+        heapq.heappush(waiting, (event.t, number, event))
+        if len(waiting) > _REORDERED:
+            yield heapq.heappop(waiting)[2]
+    yield from (event for _, _, event in sorted(waiting))

@@ -1,0 +1,105 @@
+"""Gathers the report's parts, and fills in the template."""
+
+import math
+from pathlib import Path
+
+import jinja2
+import numpy as np
+
+from medianmesh import pages
+from medianmesh.pages.timeline import Timeline, Tone, in_words
+from medianmesh.recording.reader import Recording
+from medianmesh.report.charts import Charts
+from medianmesh.report.detection import Detection, in_order
+from medianmesh.report.signals import Signals
+
+_AGENTS = 24
+_ENTRIES = 100  # from each end of the timeline
+_NOTES = 40
+
+
+def render(run: Recording) -> str:
+    config = run.summary["config"]
+    signals = Signals(run)
+    charts = Charts(signals, run.dt)
+    # A flag needs `persistence` samples of evidence, and the evidence outlasts the attack.
+    detection = Detection(grace=max(1.0, 3 * _persistence(run) * run.dt))
+    timeline = Timeline(first=_ENTRIES, last=_ENTRIES)
+    for event in in_order(run.events()):
+        charts.note(event)
+        detection.add(event)
+        timeline.add(event)
+    known = dict.fromkeys([*config["banks"], *signals.agents])
+    order = [name for name in known if name in signals.agents]
+    tallies = signals.agents.values()
+    rows = sum(tally.rows for tally in tallies)
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader([Path(__file__).with_name("templates"), pages.STYLE.parent]),
+        autoescape=True,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"figure": _figure, "seconds": _seconds, "share": _share}
+    return environment.get_template("report.html").render(
+        run=run,
+        summary=run.summary,
+        name=run.folder.resolve().name,
+        verdict=_verdict(run, signals, detection),
+        signals=signals,
+        charts=charts,
+        detection=detection,
+        timeline=timeline,
+        order=order,
+        shown=charts.telling(_AGENTS, order),
+        rows=rows,
+        ok_rows=sum(tally.ok_rows for tally in tallies),
+        worst_error=np.fmax.reduce([math.nan, *(tally.worst_error for tally in tallies)]),
+        notes=run.summary["notes"][:_NOTES],
+    )
+
+
+def _persistence(run: Recording) -> int:
+    match run.summary["config"]:
+        case {"detector": {"persistence": int(samples)}}:
+            return samples
+    return 0
+
+
+def _verdict(run: Recording, signals: Signals, detection: Detection) -> tuple[Tone, str]:
+    if drill := run.summary.get("drill"):
+        met = sum(verdict["passed"] for verdict in drill["verdicts"])
+        count = f"{met} of {_count(len(drill['verdicts']), 'expectation')} met"
+        if drill["passed"]:
+            return "good", f"The drill passed: {count}"
+        return "bad", f"The drill failed: {count}"
+    if not any(tally.rows for tally in signals.agents.values()):
+        return "warn", "No estimate was recorded"
+    if not run.has_truth:
+        flagged = [name for name, tally in signals.agents.items() if tally.flagged_rows]
+        if flagged:
+            return "caught", f"{in_words(flagged)} {'was' if len(flagged) == 1 else 'were'} flagged"
+        return "good", "No bank was flagged"
+    attacks, false = detection.attack_count, detection.other_flag_count
+    found = f"{detection.detected_count:,} of {_count(attacks, 'attack')} detected"
+    tone: Tone = "good" if detection.detected_count == attacks and not false else "warn"
+    flags = _count(false, "false flag") if false else "no false flag"
+    return tone, f"{found if attacks else 'No attack was made'}, and {flags}"
+
+
+def _count(number: int, thing: str) -> str:
+    return f"{number:,} {thing}{'s' * (number != 1)}"
+
+
+def _figure(value: float) -> str:
+    return "–" if math.isnan(value) else f"{value:.2g}".replace("e-0", "e-").replace("e+", "e")
+
+
+def _seconds(value: float) -> str:
+    return "–" if math.isnan(value) else f"{round(value, 6):.12g} s"
+
+
+def _share(part: int, whole: int) -> str:
+    """Never rounded to all or to none."""
+    if part in (0, whole):
+        return "100%" if part else "0%"
+    return f"{min(max(part / whole, 0.001), 0.999):.1%}"
