@@ -1,6 +1,7 @@
-"""The entry point of a launcher's child: `python -m medianmesh.runs.child FD LABEL`."""
+"""The entry point of a launcher's child: `python -m medianmesh.runs.child FD NAME`."""
 
 import contextlib
+import importlib
 import json
 import logging
 import os
@@ -22,6 +23,9 @@ from medianmesh_core.net.place import Place
 def main() -> None:
     threading.Thread(target=_end_with_launcher, daemon=True).start()
     tether = cues.Tether(int(sys.argv[1]))
+    if sys.argv[2] == "coordinator":
+        # While it may still be an understudy: this brings SciPy, which is slow to load.
+        importlib.import_module("medianmesh_coordinator.process")
     with contextlib.suppress(EOFError, ConnectionError):
         begin = tether.receive()
         assert isinstance(begin, cues.Begin)

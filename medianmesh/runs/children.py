@@ -25,15 +25,15 @@ _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM
 
 
 class Child:
-    def __init__(self, label: str, wrapper: Iterable[str] = ()) -> None:
-        """`label` is only for `ps`. `wrapper` is a command that runs the child, if any."""
-        self.name = label
+    def __init__(self, name: str, wrapper: Iterable[str] = ()) -> None:
+        """It waits for its `Begin`. `wrapper` is a command that runs the child, if any."""
+        self.name = name
         ours, theirs = socket.socketpair()
         with theirs:
             # -P: a user's own agent.py or numpy.py in the working folder must not be imported.
             module = [sys.executable, "-P", "-m", "medianmesh.runs.child"]
             self.process = subprocess.Popen(
-                [*wrapper, *module, str(theirs.fileno()), label],
+                [*wrapper, *module, str(theirs.fileno()), name],
                 stdin=subprocess.PIPE,  # the lifeline: the child ends when it closes
                 stdout=subprocess.DEVNULL,
                 pass_fds=[theirs.fileno()],
@@ -98,6 +98,9 @@ class ProcessCast(Cast):
     def _spawn(self, name: str) -> Child:
         return Child(name)
 
+    def _hire(self, name: str) -> Child:
+        return self._spawn(name)
+
     def _start(self, name: str) -> None:
         job = self.job
         begin = cues.Begin(name, self.address, self._lockstep, str(self._keys or ""))
@@ -108,8 +111,7 @@ class ProcessCast(Cast):
             begin.config, begin.design = json.dumps(job.setup.document), job.design
         else:
             begin.bank = job.setup.newcomers.get(name)
-        self.children[name] = child = self._spawn(name)
-        child.name = name
+        self.children[name] = child = self._hire(name)
         child.send(begin)
         if name == COORDINATOR and self.address.endswith(":0"):
             self.address = child.reply().address

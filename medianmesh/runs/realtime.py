@@ -9,7 +9,7 @@ from medianmesh.recording.stretch import Stretch
 from medianmesh.runs import cues
 from medianmesh.runs.children import PLANT, Child, ProcessCast
 from medianmesh.runs.job import Job
-from medianmesh.runs.script import COORDINATOR, Script
+from medianmesh.runs.script import Script
 from medianmesh_core.errors import InputError, RunError
 from medianmesh_core.logs import log
 from medianmesh_core.net.addresses import Address
@@ -30,7 +30,7 @@ class RealTime(ProcessCast):
         super().__init__(job, lockstep=False, keys=keys, speed=speed)
         self._identity = read_identity(keys, "operator") if keys else None
         self._script = Script(job.setup, job.design.rounds)
-        self._understudies: list[Child] = []
+        self._understudies: dict[str, Child] = {}
         self.monitor: Monitor | None = None
 
     def launch(self) -> Place:
@@ -58,7 +58,7 @@ class RealTime(ProcessCast):
                 if stretch.reports or stretch.truths:
                     progress = time.monotonic()
                 if stretch.truths and not ended:
-                    k = round(monitor.t / self.job.setup.plant.dt) + 1
+                    k = round(monitor.t / self.job.setup.plant.dt)
                     stretch.events += self.direct(self._script, k, monitor.t)
                 stretch.events += self._check_children(monitor.t)
                 yield stretch
@@ -94,14 +94,15 @@ class RealTime(ProcessCast):
 
     def _rehearse(self) -> None:
         """Python takes a while to start. An understudy lets a join happen when the script says."""
-        while len(self._understudies) < min(self._script.starts_left, _UNDERSTUDIES):
-            self._understudies.append(Child("understudy"))
-            self._others.append(self._understudies[-1])
+        for name in self._script.coming(_UNDERSTUDIES):
+            if name not in self._understudies:
+                self._understudies[name] = self._spawn(name)
+                self._others.append(self._understudies[name])
 
-    def _spawn(self, name: str) -> Child:
-        if name in (COORDINATOR, PLANT) or not self._understudies:
-            return super()._spawn(name)
-        child = self._understudies.pop(0)
+    def _hire(self, name: str) -> Child:
+        child = self._understudies.pop(name, None)
+        if child is None or child not in self._others:
+            return self._spawn(name)
         self._others.remove(child)
         self._rehearse()
         return child

@@ -2,6 +2,7 @@
 
 from collections import deque
 from dataclasses import replace
+from itertools import islice
 
 from medianmesh_agent.faults import Impairment
 from medianmesh_core.config.scenario import Cut, Heal, Impair, Lifecycle, Partition, sample_at
@@ -39,9 +40,10 @@ class Script:
     def next_sample(self) -> int | None:
         return self._timeline[0][0] if self._timeline else None
 
-    @property
-    def starts_left(self) -> int:
-        return sum(isinstance(e, Lifecycle) and e.do == "join" for _, e, _ in self._timeline)
+    def coming(self, count: int) -> list[str]:
+        """The next roles that will join."""
+        joins = (e for _, e, _ in self._timeline if isinstance(e, Lifecycle) and e.do == "join")
+        return [event.bank or COORDINATOR for event in islice(joins, count)]
 
     def due(self, k: int, t: float) -> tuple[list[Lifecycle], list[Event]]:
         """What must be done to processes by sample k, and the link faults that began or ended."""
