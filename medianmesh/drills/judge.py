@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from statistics import median
 
 from medianmesh.drills.evidence import Span, Tally, gather
 from medianmesh.drills.wording import describe, event_in_words
@@ -115,7 +116,8 @@ def _rows(
             others = [tally.peak for name, tally in window.agents.items() if name not in tallies]
             if not others:
                 return False, f"no other agent has rows {window}"
-            return _within(expected.times, tallies, dict.fromkeys(names, max(others)))
+            # Not their worst: one of them may itself be starting up.
+            return _within(expected.times, tallies, dict.fromkeys(names, median(others)))
         case EveryRow():
             return _every_row(expected.that, tallies, window)
 

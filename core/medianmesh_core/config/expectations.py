@@ -54,11 +54,11 @@ class ErrorSteady(Window):
 
 
 class ErrorLevel(Window):
-    """The largest error of each of `banks` is at most `times` the largest of the other agents."""
+    """The largest error of each of `banks` is at most `times` that of the median other agent."""
 
     that: Literal["level"]
     banks: Banks
-    times: Positive = 1.5
+    times: Positive = 2.0
 
 
 class EveryRow(Window):
