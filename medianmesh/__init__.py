@@ -10,13 +10,26 @@ from medianmesh_core.errors import InputError, RunError
 
 if TYPE_CHECKING:
     from medianmesh.api import estimate, simulate
+    from medianmesh.operate.estimates import Estimates
+    from medianmesh.operate.feed import Feed
     from medianmesh.result import Result
     from medianmesh_core.median import distributed_median
 
-__all__ = ["InputError", "Result", "RunError", "distributed_median", "estimate", "simulate"]
+__all__ = [
+    "Estimates",
+    "Feed",
+    "InputError",
+    "Result",
+    "RunError",
+    "distributed_median",
+    "estimate",
+    "simulate",
+]
 
 # Imported on first use: an agent's process passes through this file, and must stay light.
 _HOMES = {
+    "Estimates": "medianmesh.operate.estimates",
+    "Feed": "medianmesh.operate.feed",
     "Result": "medianmesh.result",
     "distributed_median": "medianmesh_core.median",
     "estimate": "medianmesh.api",

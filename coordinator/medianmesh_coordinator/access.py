@@ -67,6 +67,8 @@ def _role_objection(grant: Grant, beat: Beat | SourceBeat) -> str:
         return "" if grant.role == "agent" else f"{beat.name} is not listed as an agent"
     if grant.role not in ("plant", "feed"):
         return f"{beat.name} is not listed as a plant or a feed"
+    if grant.role == "feed" and beat.contact.address:
+        return f"{beat.name} is listed as a feed, and may not take the plant's commands"
     if grant.banks is not None and not set(beat.outlets) <= set(grant.banks):
         return f"{beat.name} may feed only {', '.join(grant.banks)}"
     return ""

@@ -11,7 +11,7 @@ from medianmesh_core.blueprint import Basis, Design, Observer
 from medianmesh_core.config.setup import Setup
 from medianmesh_core.design import observer_for
 from medianmesh_core.errors import InputError
-from medianmesh_core.model import Bank
+from medianmesh_core.model import Bank, Plant
 from medianmesh_core.voters import voted_coordinates
 from medianmesh_core.wire.control import Charter
 
@@ -39,6 +39,8 @@ class Designs:
                 f"the config has no bank {name!r} (it has {', '.join(list(self._banks)[:12])}); "
                 "a new bank must bring its rows of C, with --sensors"
             )
+        if bank is not None:
+            _check_sensors(bank, *self._setup.plant.B.shape)
         if bank is None or (known is not None and bank.same_sensors(known)):
             return
         if name in self._setup.banks:
@@ -47,21 +49,14 @@ class Designs:
             )
         if len(self._banks) >= limits.BANKS:
             raise InputError(f"the network already knows {limits.BANKS} banks, its limit")
-        _check_sensors(bank, *self._setup.plant.B.shape)
-        self.observers[name] = observer_for(self._setup, self.basis, bank)
+        self.observers[name] = self._observer(self.basis, bank)
         self._banks[name] = bank
 
     def inherit(self, basis: Basis) -> None:
         """Take over the basis that running agents hold, which another LAPACK may have made."""
-        A, n = self._setup.plant.A, len(self.basis.W)
-        fits = basis.W.shape == basis.V.shape == basis.A.shape == A.shape and len(basis.modes) == n
-        if not fits or not np.abs(basis.W @ A @ basis.V - basis.A).max() <= 1e-3 * (
-            np.abs(basis.A).max() + 1
-        ):
+        if not _describes(basis, self._setup.plant):
             raise InputError("different model: the agent's basis is not one of this plant")
-        self.observers = {
-            name: observer_for(self._setup, basis, bank) for name, bank in self._banks.items()
-        }
+        self.observers = {name: self._observer(basis, bank) for name, bank in self._banks.items()}
         self.basis = basis
 
     def charter(self, name: str) -> Charter:
@@ -90,6 +85,14 @@ class Designs:
             self._worst_median(observers, [observer.slack for observer in observers]),
         )
 
+    def _observer(self, basis: Basis, bank: Bank) -> Observer:
+        """A joiner's numbers, however extreme, cost only that joiner."""
+        try:
+            with np.errstate(all="ignore"):
+                return observer_for(self._setup, basis, bank)
+        except (ValueError, ArithmeticError) as error:
+            raise InputError(f"cannot design an observer for {bank.name}: {error}") from None
+
     def _worst_median(self, observers: list[Observer], errors: list[Array]) -> Array:
         """q liars can move the median q places towards the least accurate voter."""
         n = len(self.basis.W)
@@ -100,6 +103,21 @@ class Designs:
         voters = np.isfinite(table).sum(axis=0)
         place = np.clip(voters // 2 + self.q, 0, np.maximum(voters - 1, 0))
         return np.where(voters > 0, table[place, np.arange(n)], 0.0)
+
+
+def _describes(basis: Basis, plant: Plant) -> bool:
+    n, m = plant.B.shape
+    arrays = basis.W, basis.V, basis.A, basis.B, basis.bound, basis.drift
+    if (
+        basis.model != plant.fingerprint
+        or [array.shape for array in arrays] != [(n, n), (n, n), (n, n), (n, m), (n,), (n,)]
+        or not len(basis.modes) == len(basis.decays) == n
+        or not all(np.isfinite(array).all() for array in arrays)
+    ):
+        return False
+    with np.errstate(all="ignore"):
+        errors = basis.W @ basis.V - np.eye(n), basis.W @ plant.A @ basis.V - basis.A
+        return bool(np.abs(errors).max() <= 1e-3 * (np.abs(basis.A).max() + 1))
 
 
 def _patience(A: Array, dt: float) -> int:

@@ -9,14 +9,13 @@ from dataclasses import replace
 from itertools import islice
 
 from medianmesh_coordinator.designs import Designs
-from medianmesh_coordinator.membership import QUIET_SECONDS, B, Claim, Leases
+from medianmesh_coordinator.membership import QUIET_SECONDS, B, Claim, Leases, check_addresses
 from medianmesh_coordinator.overrides import Overrides
 from medianmesh_core import graph
 from medianmesh_core.blueprint import Design
 from medianmesh_core.config.setup import Setup
 from medianmesh_core.errors import InputError
 from medianmesh_core.health import assess
-from medianmesh_core.net.addresses import Address
 from medianmesh_core.wire.control import (
     LEASE_SECONDS,
     Beat,
@@ -40,6 +39,7 @@ Answer = Orders | Directory | Done | Refusal
 # How long a restarted coordinator waits for members whom the others remember.
 _RECALL_SECONDS = 2 * LEASE_SECONDS
 _RECENT_EVENTS = 200
+_HIGHEST_VERSION = 2**52  # taken over from a member; it leaves room to count on
 
 
 class Coordinator:
@@ -59,7 +59,7 @@ class Coordinator:
         self._unlisted: set[str] = set()  # admitted since the last roster
         self._ticked: float | None = None
         self._recall_until: float | None = None  # set by the first member of an earlier coordinator
-        self._inherited = False
+        self._basis_fixed = False  # members rely on it, so a latecomer's cannot replace it
         self._news: list[Event] = []
         self._events: deque[tuple[int, Event]] = deque(maxlen=_RECENT_EVENTS)
 
@@ -98,8 +98,12 @@ class Coordinator:
         return news
 
     def rekey(self, keyring: Keyring) -> None:
-        self._changed |= keyring != self._keyring
-        self._keyring = keyring
+        if keyring == self._keyring:
+            return
+        self._keyring, self._changed = keyring, True
+        for name, beat in self._agents.beats().items():
+            if beat.contact.key != keyring.agents.get(name):
+                self._remove(name, "lost", "its key is no longer listed")
 
     def directory(self, now: float, with_config: bool = False) -> Directory:
         tolerates, reason = self._health(now)
@@ -135,10 +139,10 @@ class Coordinator:
         if claim is Claim.WAIT:
             return Orders()
         if claim is not Claim.RENEWED:
-            if beat.basis and not self._inherited and not self._inherit(beat, now):
+            if beat.basis and not self._basis_fixed and not self._inherit(beat, now):
                 return Orders(wants_basis=True)
             self._designs.admit(beat.name, beat.bank)
-            self._version = max(self._version, beat.roster)
+            self._version = max(self._version, min(beat.roster, _HIGHEST_VERSION))
             self._changed = True
             self._unlisted.add(beat.name)
             self._note("joined" if claim is Claim.JOINED else "restarted", beat.name)
@@ -150,6 +154,8 @@ class Coordinator:
         orders = Orders()
         if beat.basis != self._designs.basis.fingerprint:
             orders.charter, orders.keyring = self._designs.charter(beat.name), self._keyring
+        elif beat.status == "ok":
+            self._basis_fixed = True
         # The roster from before it came would put an agent that is running well out of work.
         roster = None if beat.name in self._unlisted else self.roster
         if roster and (orders.charter or beat.roster != roster.version):
@@ -170,9 +176,12 @@ class Coordinator:
                 f"duplicate name: {beat.name} already runs at "
                 f"{leases[beat.name].contact.telemetry}; stop it, or choose another name"
             )
-        peers: list[Beat] = [self._agents[name] for name in islice(self._agents, 2)]
-        _check_addresses(beat, [*peers, *self._sources.beats().values()])
+        self._check_addresses(beat)
         return claim
+
+    def _check_addresses(self, beat: Beat | SourceBeat) -> None:
+        peers = [self._agents[name] for name in islice(self._agents, 2)]
+        check_addresses(beat, [*peers, *self._sources.beats().values()])
 
     def _inherit(self, beat: Beat, now: float) -> bool:
         """The first member of an earlier coordinator decides the basis. False: it must send it."""
@@ -183,7 +192,8 @@ class Coordinator:
             if beat.heirloom is None:
                 return False
             self._designs.inherit(beat.heirloom)
-        self._inherited = True
+            self._note("inherited", detail=f"the basis that {beat.name} holds")
+        self._basis_fixed = True
         return True
 
     def _recalling(self, now: float) -> bool:
@@ -191,7 +201,7 @@ class Coordinator:
         if self._recall_until is None or now >= self._recall_until:
             return False
         named = {name for member in self._agents for name in self._agents[member].links}
-        if self._inherited and all(name in self._agents for name in named):
+        if self._basis_fixed and all(name in self._agents for name in named):
             self._recall_until = now
         return now < self._recall_until
 
@@ -206,6 +216,8 @@ class Coordinator:
         if claim is Claim.RENEWED and beat.outlets == self._sources[beat.name].outlets:
             self._sources.renew(beat, now)
             return
+        if claim is Claim.RENEWED:
+            self._check_addresses(beat)
         for other, rival in self._sources.beats().items():
             if other != beat.name and (shared := beat.outlets.keys() & rival.outlets):
                 if other not in self._sources.silent(now, QUIET_SECONDS):
@@ -254,7 +266,8 @@ class Coordinator:
 
     def _health(self, now: float) -> tuple[int, str]:
         if self.roster is None or not self.roster.members:
-            return -1, "no agent has joined"
+            returning = self._recall_until is not None and now < self._recall_until
+            return -1, "the members are still returning" if returning else "no agent has joined"
         quiet = set(self._agents.silent(now, QUIET_SECONDS))
         down = frozenset(
             graph.link(name, other)
@@ -274,19 +287,3 @@ class Coordinator:
         # Only sources know the plant's time. Whoever records the event gives it one.
         self._news.append(Event(0.0, name, bank, detail))
         self._events.append((number, self._news[-1]))
-
-
-def _check_addresses(beat: Beat | SourceBeat, others: list[Beat | SourceBeat]) -> None:
-    """Every peer will dial these, so nonsense must stop here."""
-    dialled = beat.outlets.values() if isinstance(beat, SourceBeat) else [beat.contact.address]
-    own, *rest = (Address.parse(text) for text in (beat.contact.telemetry, *dialled))
-    if any(address.wildcard for address in (own, *rest)):
-        raise InputError(f"{beat.name} advertises a wildcard, to which nobody can connect")
-    for other in others:
-        theirs = Address.parse(other.contact.telemetry)
-        if other.name != beat.name and theirs.loopback != own.loopback:
-            raise InputError(
-                f"{beat.name} advertises {own.host} but {other.name} advertises {theirs.host}, and "
-                "other hosts cannot reach a loopback address; give every role the coordinator's "
-                "address on the network"
-            )

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Generic, TypeVar
 
+from medianmesh_core.errors import InputError
+from medianmesh_core.net.addresses import Address
 from medianmesh_core.wire.control import BEAT_SECONDS, LEASE_SECONDS, Beat, SourceBeat
 
 B = TypeVar("B", Beat, SourceBeat)
@@ -78,3 +80,21 @@ class Leases(Generic[B]):
         """The coordinator itself stood still for this long, which is no member's fault."""
         for lease in self._leases.values():
             lease.renewed += seconds
+
+
+def check_addresses(beat: Beat | SourceBeat, others: list[Beat | SourceBeat]) -> None:
+    """Every peer will dial these, so nonsense must stop here."""
+    dialled = beat.outlets.values() if isinstance(beat, SourceBeat) else [beat.contact.address]
+    own, *rest = (Address.parse(text) for text in (beat.contact.telemetry, *dialled))
+    if any(address.wildcard or not address.port for address in (own, *rest)):
+        raise InputError(
+            f"{beat.name} advertises a wildcard or no port, to which nobody can connect"
+        )
+    for other in others:
+        theirs = Address.parse(other.contact.telemetry)
+        if other.name != beat.name and theirs.loopback != own.loopback:
+            raise InputError(
+                f"{beat.name} advertises {own.host} but {other.name} advertises {theirs.host}, and "
+                "other hosts cannot reach a loopback address; give every role the coordinator's "
+                "address on the network"
+            )

@@ -36,7 +36,7 @@ class CoordinatorProcess:
         try:
             bind = resolve(node.place.coordinator)
         except OSError as error:
-            raise InputError(f"--bind: {node.place.coordinator.host}: {error}") from None
+            raise InputError(f"--bind: {error}") from None
         # The largest request is an agent's copy of the basis.
         largest = 2**20 + 16 * design.basis.B.size + 32 * design.basis.A.size
         self.router = Router(node, (bind, bind), 0, largest)

@@ -7,8 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from medianmesh_core import logs
-from medianmesh_core.net.addresses import COORDINATOR_PORT, LOOPBACK, Address
-from medianmesh_core.net.keys import read_identity
+from medianmesh_core.net.addresses import COORDINATOR
 from medianmesh_core.net.place import Place
 
 
@@ -44,18 +43,17 @@ def add_keys(parser: argparse.ArgumentParser) -> None:
 
 def add_caller(parser: argparse.ArgumentParser) -> None:
     """For a command that only connects."""
-    default = f"{LOOPBACK}:{COORDINATOR_PORT}"
     add_from_environment(
         parser,
         "--coordinator",
-        f"its address (default {default})",
-        default=default,
+        f"its address (default {COORDINATOR})",
+        default=COORDINATOR,
         metavar="HOST:PORT",
     )
     add_keys(parser)
 
 
-def add_operator(parser: argparse.ArgumentParser) -> None:
+def add_operator(parser: argparse.ArgumentParser, timeout: float | None = 5.0) -> None:
     add_caller(parser)
     add_from_environment(
         parser,
@@ -65,7 +63,11 @@ def add_operator(parser: argparse.ArgumentParser) -> None:
         metavar="NAME",
     )
     parser.add_argument(
-        "--timeout", type=positive, default=5.0, metavar="SECONDS", help="for an answer (default 5)"
+        "--timeout",
+        type=positive,
+        default=timeout,
+        metavar="SECONDS",
+        help=f"give up after this long a silence (default {timeout or 'never'})",
     )
 
 
@@ -84,6 +86,10 @@ def add_listener(parser: argparse.ArgumentParser) -> None:
     add_logging(parser)
 
 
+def add_speed(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--speed", type=positive, default=1.0, help="times real time (default 1)")
+
+
 def add_logging(parser: argparse.ArgumentParser) -> None:
     add_from_environment(
         parser, "--log-format", "of standard error", choices=("text", "json"), default="text"
@@ -95,11 +101,6 @@ def start_logging(arguments: argparse.Namespace, who: str) -> None:
 
 
 def place_of(arguments: argparse.Namespace, name: str) -> Place:
-    own = {
-        flag: Address.parse(text, f"--{flag}")
-        for flag in ("bind", "advertise")
-        if (text := getattr(arguments, flag, None))
-    }
-    coordinator = Address.parse(arguments.coordinator, "--coordinator", COORDINATOR_PORT)
-    identity = read_identity(arguments.keys, name) if arguments.keys else None
-    return Place(coordinator, identity, **own).check(insecure=arguments.insecure)
+    own = (getattr(arguments, flag, None) for flag in ("bind", "advertise"))
+    place = Place.parse(name, arguments.coordinator, arguments.keys, *own)
+    return place.check(insecure=arguments.insecure)

@@ -6,7 +6,7 @@ from medianmesh_coordinator.process import CoordinatorProcess
 from medianmesh_core.config.load import load_setup
 from medianmesh_core.design import design, warnings_for
 from medianmesh_core.logs import log
-from medianmesh_core.net.addresses import COORDINATOR_PORT, LOOPBACK, Address
+from medianmesh_core.net.addresses import COORDINATOR, COORDINATOR_PORT, Address
 from medianmesh_core.net.keys import read_identity
 from medianmesh_core.net.node import Node
 from medianmesh_core.net.place import Place
@@ -14,12 +14,11 @@ from medianmesh_core.net.place import Place
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("config", type=Path, metavar="CONFIG")
-    default = f"{LOOPBACK}:{COORDINATOR_PORT}"
     _options.add_from_environment(
         parser,
         "--bind",
-        f"where to listen (default {default})",
-        default=default,
+        f"where to listen (default {COORDINATOR})",
+        default=COORDINATOR,
         metavar="HOST[:PORT]",
     )
     _options.add_keys(parser)

@@ -3,7 +3,7 @@ from pathlib import Path
 
 from medianmesh_core.config.banks import checked_bank_name
 from medianmesh_core.errors import InputError
-from medianmesh_core.net.keys import ALLOW_LIST, Role, issue
+from medianmesh_core.net.keys import ALLOW_LIST, Role, feed_name, issue
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -44,9 +44,13 @@ def run(arguments: argparse.Namespace) -> int:
     for name in agents:
         wanted[name] = "agent", None
     for name in arguments.operator:
+        if name in agents:
+            raise InputError(f"{name} cannot be both an agent and an operator; rename the operator")
         wanted[name if name == "operator" else checked_bank_name(name)] = "operator", None
     for bank in arguments.feed:
-        wanted[checked_bank_name(f"feed-{bank}")] = "feed", (checked_bank_name(bank),)
+        if (name := feed_name(bank)) in wanted and wanted[name][0] != "feed":
+            raise InputError(f"{name} is the name of {bank}'s feed, so no other role may have it")
+        wanted[name] = "feed", (bank,)
     if not wanted:
         raise InputError("keygen needs a CONFIG, or one of --agent, --operator and --feed")
     made = issue(arguments.out, wanted)

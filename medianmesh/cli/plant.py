@@ -13,9 +13,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("config", type=Path, metavar="CONFIG")
     _options.add_listener(parser)
     parser.add_argument("--endless", action="store_true", help="ignore the scenario's duration")
-    parser.add_argument(
-        "--speed", type=_options.positive, default=1.0, help="times real time (default 1)"
-    )
+    _options.add_speed(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -26,8 +24,8 @@ def run(arguments: argparse.Namespace) -> int:
         process = SourceProcess(
             node, "plant", setup, Source(node.incarnation, emulator), emulator.banks
         )
-        process.await_agents()
         try:
+            process.await_agents()
             process.stream(emulator, setup.plant.dt / arguments.speed)
         finally:
             process.close()

@@ -4,7 +4,7 @@ from typing import Any
 
 from medianmesh.cli import _options
 from medianmesh.operate.operator import Operator
-from medianmesh_core.wire.control import Directory
+from medianmesh_core.wire.control import Beat, Directory
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -22,15 +22,20 @@ def run(arguments: argparse.Namespace) -> int:
 def _as_data(directory: Directory) -> dict[str, Any]:
     members = directory.roster.members if directory.roster else {}
     order = [name for name in (*members, *directory.agents) if name in directory.agents]
+    fed = {bank for source in directory.sources.values() for bank in source.outlets}
+    # Without samples, an agent only repeats what it last knew.
+    idle = {name: "unfed" if name in members else "standby" for name in order}
+    working = {name: directory.agents[name] for name in order if name in members and name in fed}
+    reason = directory.reason or _doubt(directory, working)
     return {
         "version": 1,
-        "guarantee": not directory.reason,
-        "reason": directory.reason,
+        "guarantee": not reason,
+        "reason": reason,
         "q": directory.roster.q if directory.roster else None,
         "tolerates": directory.tolerates,
         "agents": {
             name: {
-                "status": beat.status if name in members else "standby",
+                "status": beat.status if name in working else idle[name],
                 "reason": beat.reason,
                 "flagged": beat.flagged,
                 "t": beat.t,
@@ -44,9 +49,20 @@ def _as_data(directory: Directory) -> dict[str, Any]:
         },
         "missing": directory.missing,
         "evicted": directory.evicted,
+        "cut": directory.cut,
         "sources": {name: list(beat.outlets) for name, beat in directory.sources.items()},
         "dropped": directory.dropped,
     }
+
+
+def _doubt(directory: Directory, working: dict[str, Beat]) -> str:
+    """What ends the guarantee even on a sound graph."""
+    if not working:
+        return "no plant or feed is sending samples"
+    flagged = [name for name, beat in working.items() if beat.flagged]
+    if directory.roster and len(flagged) > directory.roster.q:
+        return f"more banks than q = {directory.roster.q} are flagged: {', '.join(flagged)}"
+    return ""
 
 
 def _as_text(status: dict[str, Any]) -> str:
@@ -66,4 +82,12 @@ def _as_text(status: dict[str, Any]) -> str:
         lines += ["", *("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows), ""]
     lines.append(f"sources: {', '.join(status['sources']) or 'none'}")
     lines += [f"{key}: {', '.join(status[key])}" for key in ("missing", "evicted") if status[key]]
+    if status["cut"]:
+        lines.append(f"cut: {', '.join('–'.join(link) for link in status['cut'])}")
+    for name, each in (*status["agents"].items(), ("the coordinator", status)):
+        if each["reason"] not in ("", status["reason"]):
+            lines.append(f"{name}: {each['reason']}")
+        if each["dropped"]:
+            counts = (f"{count:,} {cause}" for cause, count in sorted(each["dropped"].items()))
+            lines.append(f"dropped by {name}: {', '.join(counts)}")
     return "\n".join(lines)

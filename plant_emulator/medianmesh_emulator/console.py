@@ -71,4 +71,4 @@ class Console:
             first = error.errors()[0]
             return Refusal(f"{'.'.join(map(str, first['loc']))}: {first['msg']}")
         adversary.start(attack)
-        return Done(f"{bank} is under a {attack.kind} attack")
+        return Done(f"{bank} is under attack: {attack.kind}")

@@ -44,43 +44,47 @@ class SourceProcess:
         outlets = {bank: outlet.address for bank, outlet in self.outlets.items()}
         return SourceBeat(self._name, contact, self._setup.plant.fingerprint, outlets, leaving)
 
-    def await_agents(self) -> None:
+    def await_agents(self, timeout: float | None = None) -> None:
         """Until the agents hear this source and each other, so that no early sample is lost."""
         log.info("waiting for the agents")
         steady: tuple[set[str], float] = set(), 0.0
+        started = time.monotonic()
         while not self._node.stopping:
+            if timeout is not None and time.monotonic() - started > timeout:
+                absent = "its agents are not ready" if self.directory else "it does not answer"
+                raise RunError(f"gave up on the network at {self.coordinator.address}: {absent}")
             self.idle(time.monotonic() + BEAT_SECONDS)
-            if self.directory is None or self.directory.roster is None:
-                continue
-            agents = self.directory.agents
-            ready = {
-                name
-                for name in self.directory.roster.members
-                if name in agents and agents[name].ready
-            }
+            ready = self._ready_agents()
             if ready != steady[0]:
                 steady = ready, time.monotonic()
             patient = time.monotonic() - steady[1] < _STRAGGLER_SECONDS
             if ready >= self._setup.banks.keys() or (ready & self.outlets.keys() and not patient):
                 return
 
-    def stream(self, samples: Iterable[Sample], period: float) -> None:
-        """Publish a sample each `period` seconds, or as they come if that is slower."""
-        due = time.monotonic()
+    def stream(self, samples: Iterable[Sample], period: float) -> int:
+        """Publish a sample each `period` seconds, or as they come if slower. Returns how many."""
+        due, count = time.monotonic(), 0
         for sample in samples:
-            while (now := time.monotonic()) < due and not self._node.stopping:
-                self.idle(due)
+            now = self.idle_until(due)
             if self._node.stopping:
-                return
+                break
             self.emit(sample)
+            count += 1
             if now >= min(self._chores_at, self._truth_at):
                 self.idle(now)
             due = max(due, now - _SLIP_SECONDS) + period
+        return count
 
     def emit(self, sample: Sample) -> None:
         readings = self.source.dispatch(sample, list(self.outlets), time.monotonic())
         for bank, reading in readings.items():
             self.outlets[bank].send(reading)
+
+    def idle_until(self, due: float) -> float:
+        """Returns the time, which is before `due` only if the node is stopping."""
+        while (now := time.monotonic()) < due and not self._node.stopping:
+            self.idle(due)
+        return now
 
     def idle(self, deadline: float) -> None:
         """Serve the control plane until the deadline, or until something happens."""
@@ -116,6 +120,19 @@ class SourceProcess:
         if self.coordinator.heard:
             with contextlib.suppress(RunError, InputError):
                 self.coordinator.ask(self.beat(leaving=True), Directory, timeout=0.5)
+
+    def _ready_agents(self) -> set[str]:
+        """Under a roster that names this source: just after a restart, they still hear the last."""
+        if self.directory is None or (roster := self.directory.roster) is None:
+            return set()
+        ready = set()
+        for name, member in roster.members.items():
+            beat, source = self.directory.agents.get(name), member.source
+            ours = source is not None and source.incarnation == self._node.incarnation
+            current = beat is not None and beat.ready and beat.roster == roster.version
+            if current and (ours or name not in self.outlets):
+                ready.add(name)
+        return ready
 
     def _open(self, banks: Iterable[str]) -> None:
         for bank in banks:

@@ -30,6 +30,8 @@ class Relay:
         """The body of a reading thread."""
         try:
             for sample in samples:
+                if self.closed:
+                    return
                 self.put(sample)
             self.put(None)
         except Exception as error:

@@ -8,6 +8,8 @@ from medianmesh_core.errors import InputError
 
 LOOPBACK = "127.0.0.1"
 COORDINATOR_PORT = 7400
+COORDINATOR = f"{LOOPBACK}:{COORDINATOR_PORT}"
+LAST_PORT = 65535
 
 _ADDRESS = re.compile(r"(?:tcp://)?(\[[0-9A-Fa-f:.]+\]|[\w.-]+|\*)(?::(\d{1,5}))?", re.ASCII)
 
@@ -20,7 +22,7 @@ class Address:
     @classmethod
     def parse(cls, text: str, what: str = "address", port: int = 0) -> "Address":
         match = _ADDRESS.fullmatch(text.strip())
-        if match is None or int(match[2] or 0) > 65535:
+        if match is None or int(match[2] or 0) > LAST_PORT:
             raise InputError(f"{what}: {text!r} is not HOST or HOST:PORT, such as 10.0.0.5:7400")
         host = {"*": "0.0.0.0", "localhost": LOOPBACK}.get(match[1], match[1].strip("[]"))
         return cls(host, int(match[2] or port))

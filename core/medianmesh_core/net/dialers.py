@@ -13,6 +13,7 @@ from typing import TypeVar
 import zmq
 
 from medianmesh_core.errors import InputError, RunError
+from medianmesh_core.logs import log
 from medianmesh_core.net.addresses import Address
 from medianmesh_core.net.node import Node, Socket
 from medianmesh_core.net.place import resolve
@@ -25,6 +26,7 @@ T = TypeVar("T")
 LARGE_MESSAGE_BYTES = 2**30  # from the coordinator, which is trusted: a design grows with n²
 _SILENCE_SECONDS = 1.0
 _LONGEST_BACKOFF = 2.0
+_COMPLAINT_SECONDS = 5.0
 _NOBLOCK = int(zmq.NOBLOCK)
 
 
@@ -143,6 +145,18 @@ class Client(Dialer):
             identity = node.place.identity
             address, key = node.place.coordinator, identity.coordinator if identity else ""
         super().__init__(node, zmq.DEALER, address, key, LARGE_MESSAGE_BYTES)
+        self._heard_at: float | None = time.monotonic()  # None once the silence is in the log
+
+    def tend(self, now: float) -> None:
+        super().tend(now)
+        if self.heard:
+            if self._heard_at is None:
+                log.info("%s answers", self.address)
+            self._heard_at = now
+        elif self._heard_at is not None and now - self._heard_at > _COMPLAINT_SECONDS:
+            # A refused key looks like silence, and would otherwise leave no trace here.
+            log.info("%s Still trying", self._no_answer())
+            self._heard_at = None
 
     def send(self, request: Message) -> bool:
         """False if there is no connection just now."""
@@ -169,7 +183,10 @@ class Client(Dialer):
             if isinstance(answer, Refusal):
                 raise InputError(f"refused: {answer.reason}")
             if asked is None:
-                self.tend(now)
+                super().tend(now)
         self.restart()
+        raise RunError(self._no_answer())
+
+    def _no_answer(self) -> str:
         keys = "is this key on its list" if self._node.key else "does it need --keys"
-        raise RunError(f"no answer from {self.address}: is it running, and {keys}?")
+        return f"no answer from {self.address}: is it running, and {keys}?"

@@ -1,15 +1,19 @@
 """Key files: a private one per process, and the coordinator's list of who may do what."""
 
+import contextlib
 import json
 import os
+import struct
+from collections import Counter
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Annotated, Literal, TypeVar
 
 import zmq
-from pydantic import AfterValidator, TypeAdapter, ValidationError
+from pydantic import AfterValidator, ConfigDict, TypeAdapter, ValidationError, with_config
 from zmq.utils import z85
 
+from medianmesh_core.config.banks import checked_bank_name
 from medianmesh_core.errors import InputError
 from medianmesh_core.logs import log
 from medianmesh_core.names import Name
@@ -22,9 +26,10 @@ Role = Literal["coordinator", "agent", "plant", "feed", "operator"]
 
 
 def _checked_key(text: str) -> str:
-    if len(text) != 40 or not set(text.encode()) <= set(z85.Z85CHARS):
-        raise ValueError("is not a CurveZMQ key of 40 Z85 characters")
-    return text
+    with contextlib.suppress(ValueError, KeyError, struct.error):
+        if len(text) == 40 and z85.decode(text):
+            return text
+    raise ValueError("is not a CurveZMQ key of 40 Z85 characters")
 
 
 Key = Annotated[str, AfterValidator(_checked_key)]
@@ -41,6 +46,7 @@ class Identity:
     coordinator: Key  # its public key
 
 
+@with_config(ConfigDict(extra="forbid"))  # a misspelt `banks` would lift the limit
 @dataclass(frozen=True)
 class Grant:
     role: Role
@@ -54,18 +60,29 @@ class AllowList:
     keys: dict[Name, Grant]
 
 
+def feed_name(bank: str | None) -> str:
+    """A feed of every bank stands in for the plant, and uses its key."""
+    return "plant" if bank is None else checked_bank_name(f"feed-{checked_bank_name(bank)}")
+
+
 def read_identity(folder: Path, name: str) -> Identity:
     path = folder / f"{name}.key"
     identity = read_stored(path, Identity, "make it with `medianmesh keygen`, and copy it here")
     if identity.name != name:
         raise InputError(f"{path}: is the key of {identity.name}, not of {name}")
+    if zmq.curve_public(identity.secret.encode()).decode() != identity.public:
+        raise InputError(f"{path}: its public and secret keys are no pair; copy the file again")
     if path.stat().st_mode & 0o077:
         log.warning("%s: other users can read this private key; `chmod 600` it", path)
     return identity
 
 
 def read_allow_list(folder: Path) -> AllowList:
-    return read_stored(folder / ALLOW_LIST, AllowList, "make it with `medianmesh keygen`")
+    path = folder / ALLOW_LIST
+    allowed = read_stored(path, AllowList, "make it with `medianmesh keygen`")
+    if "coordinator" not in allowed.keys:
+        raise InputError(f"{path}: lacks the entry of the coordinator; put it back")
+    return allowed
 
 
 def issue(folder: Path, wanted: dict[str, tuple[Role, tuple[str, ...] | None]]) -> list[str]:
@@ -76,7 +93,7 @@ def issue(folder: Path, wanted: dict[str, tuple[Role, tuple[str, ...] | None]]) 
     for name, (role, _) in wanted.items():
         if name in grants and grants[name].role != role:
             raise InputError(
-                f"{folder / ALLOW_LIST}: {name} is already a key for a {grants[name].role}"
+                f"{folder / ALLOW_LIST}: {name} already has the role {grants[name].role}"
             )
         if name not in grants and (folder / f"{name}.key").exists():
             raise InputError(
@@ -96,7 +113,8 @@ def issue(folder: Path, wanted: dict[str, tuple[Role, tuple[str, ...] | None]]) 
 def read_stored(path: Path, kind: type[T], mend: str) -> T:
     try:
         with path.open("rb") as file:
-            return TypeAdapter(kind).validate_python(json.loads(file.read(_MAX_BYTES)))
+            content = json.loads(file.read(_MAX_BYTES), object_pairs_hook=_without_repeats)
+        return TypeAdapter(kind).validate_python(content)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}; {mend}") from None
     except ValidationError as error:
@@ -108,6 +126,13 @@ def read_stored(path: Path, kind: type[T], mend: str) -> T:
         raise InputError(f"{path}: {place}: {first['msg']}; {mend}") from None
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: is not JSON ({error}); {mend}") from None
+
+
+def _without_repeats(pairs: list[tuple[str, object]]) -> dict[str, object]:
+    for key, count in Counter(key for key, _ in pairs).items():
+        if count > 1:
+            raise ValueError(f"{key!r} comes twice")
+    return dict(pairs)
 
 
 def write_stored(path: Path, content: object) -> None:

@@ -1,12 +1,13 @@
 """The sockets that a process binds."""
 
+import threading
 import time
 from collections.abc import Collection, Iterator
 
 import zmq
 
 from medianmesh_core.errors import InputError
-from medianmesh_core.net.addresses import Address
+from medianmesh_core.net.addresses import LAST_PORT, Address
 from medianmesh_core.net.node import Node
 from medianmesh_core.wire.codec import Malformed, Message, decode, encode
 from medianmesh_core.wire.control import Refusal
@@ -25,8 +26,11 @@ class Listener:
         self._node = node
         self._allowed: frozenset[str] = frozenset()
         self._entered: set[str] = set()
-        self.socket = node.server(kind, max_bytes, self._gate)
+        self._lock = threading.Lock()  # the gate runs on the authenticator's thread
         bind, shown = places
+        if (port := max(bind.port, shown.port)) + offset > LAST_PORT:
+            raise InputError(f"this role needs some ports above {port} too; choose a lower one")
+        self.socket = node.server(kind, max_bytes, self._gate)
         self.socket.ipv6 = ":" in bind.host
         self._bind(Address(bind.host, bind.port and bind.port + offset))
         self.address = str(Address(shown.host, shown.port + offset if shown.port else self._port))
@@ -34,16 +38,19 @@ class Listener:
     def admit(self, keys: Collection[str]) -> None:
         """Only these keys may connect. If one that has connected is gone, all connect afresh,
         since libzmq cannot end a single connection."""
-        self._allowed = frozenset(keys)
-        if self._entered - self._allowed:
-            self._entered = set()
+        with self._lock:
+            self._allowed = frozenset(keys)
+            revoked = self._entered - self._allowed
+            self._entered -= revoked
+        if revoked:
             self.socket.unbind(f"tcp://{self._bound}")
             self._bind(self._bound)
 
     def _gate(self, key: str) -> bool:
-        if key in self._allowed:
-            self._entered.add(key)
-        return key in self._allowed
+        with self._lock:
+            if key in self._allowed:
+                self._entered.add(key)
+            return key in self._allowed
 
     def _bind(self, address: Address) -> None:
         # A port that was just given up is not free at once.

@@ -52,6 +52,12 @@ class Node:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        if self._context.closed:
+            return
+        self.stopping = True
         for socket in list(self._sockets):
             self.discard(socket)
         self._context.term()
@@ -97,7 +103,7 @@ class Node:
                 return self.place.settle()
             except OSError as error:
                 if attempt % 50 == 0:
-                    log.warning("waiting for a route to %s: %s", self.place.coordinator, error)
+                    log.warning("waiting for the network: %s", error)
             self.wait((), time.monotonic() + 0.2)
             if self.stopping:
                 break

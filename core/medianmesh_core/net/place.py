@@ -1,11 +1,13 @@
 """Where one process stands in the network: whom it calls, where it listens, and as whom."""
 
+import os
 import socket
 from dataclasses import dataclass
+from pathlib import Path
 
 from medianmesh_core.errors import InputError
-from medianmesh_core.net.addresses import Address
-from medianmesh_core.net.keys import Identity
+from medianmesh_core.net.addresses import COORDINATOR_PORT, Address
+from medianmesh_core.net.keys import Identity, read_identity
 
 
 @dataclass(frozen=True)
@@ -14,6 +16,23 @@ class Place:
     identity: Identity | None = None
     bind: Address | None = None  # default: the interface that leads to the coordinator
     advertise: Address | None = None  # default: the same; its port is the first one bound
+
+    @classmethod
+    def parse(
+        cls,
+        name: str,
+        coordinator: str,
+        keys: str | os.PathLike[str] | None,
+        bind: str | None = None,
+        advertise: str | None = None,
+    ) -> "Place":
+        """From a user's words. `name` chooses the key."""
+        return cls(
+            Address.parse(coordinator, "--coordinator", COORDINATOR_PORT),
+            read_identity(Path(keys), name) if keys else None,
+            Address.parse(bind, "--bind") if bind else None,
+            Address.parse(advertise, "--advertise") if advertise else None,
+        )
 
     def check(self, *, insecure: bool) -> "Place":
         remote = [a for a in (self.coordinator, self.bind, self.advertise) if a and not a.loopback]
@@ -47,7 +66,13 @@ class Place:
         if bind is None:
             bind = Address(self._facing())
         if not bind.literal:
-            bind = resolve(bind)
+            name, bind = bind.host, resolve(bind)
+            # Debian gives a host's own name a loopback address.
+            if bind.loopback and not self.advertise and not resolve(self.coordinator).loopback:
+                raise InputError(
+                    f"--bind: {name} is {bind.host} here, which other hosts cannot reach; "
+                    "name this host's address on the network"
+                )
         return bind, Address(shown.host, shown.port or bind.port)
 
     def _facing(self) -> str:
@@ -66,4 +91,6 @@ def resolve(address: Address) -> Address:
         found = socket.getaddrinfo(address.host, address.port, type=socket.SOCK_STREAM)
     except UnicodeError:
         raise OSError(f"{address.host} is not a host name") from None
+    except OSError as error:
+        raise OSError(f"cannot look up {address.host}: {error.strerror}") from None
     return Address(str(min(found, key=lambda entry: entry[0])[4][0]), address.port)

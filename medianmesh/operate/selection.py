@@ -1,0 +1,94 @@
+"""One row per sample out of many agents' reports. It has no sockets and no clock."""
+
+from bisect import bisect_right
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass
+from math import inf
+
+from medianmesh_core.arrays import Array
+from medianmesh_core.wire.data import Report, Status
+
+_TRUST = {"ok": 3, "settling": 2, "degraded": 1, "isolated": 0}
+# An agent that says nothing for this long, while others report later samples, is passed over.
+_SILENCE_SECONDS = 0.5
+_BATCHES_KEPT = 256  # per agent, so that a change of agent leaves no gap
+_LONGEST_LAG = 1000  # samples; an agent further behind than this is on another clock
+
+
+@dataclass(frozen=True, eq=False)
+class Row:
+    """The network's estimate of one sample."""
+
+    t: float
+    agent: str
+    status: Status
+    reason: str  # why the guarantee is off; empty while it holds
+    flagged: tuple[str, ...]  # the banks that are judged corrupted
+    x: Array
+
+
+class _Stream:
+    """What one agent has reported since its time last started again."""
+
+    def __init__(self, first: Report, *, rewound: bool) -> None:
+        self.run = first.run
+        self.batches: deque[Report] = deque(maxlen=_BATCHES_KEPT)
+        self.rewound = rewound
+        self.t = -inf
+        self.overdue_since = inf
+        self._flag = first.flagged[0], -inf  # and since when
+
+    def add(self, report: Report) -> None:
+        self.batches.append(report)
+        self.t, self.overdue_since = report.t[-1], inf
+        for t, flagged in zip(report.t, report.flagged, strict=True):
+            if flagged != self._flag[0]:
+                self._flag = flagged, t
+
+    def flagged(self, t: float) -> bool:
+        flagged, since = self._flag
+        return flagged == (t >= since)
+
+    @property
+    def trust(self) -> tuple[int, bool]:
+        return _TRUST[self.batches[-1].status[-1]], not self._flag[0]
+
+
+class Selection:
+    def __init__(self, dt: float, agent: str | None = None) -> None:
+        """With `agent`, the rows are that agent's, and the others give only their flags."""
+        self._horizon = _LONGEST_LAG * dt
+        self._only = agent
+        self._streams: dict[str, _Stream] = {}
+        self._leader, self._run, self._t = "", "", -inf  # of the last row given
+
+    def hear(self, report: Report, now: float) -> None:
+        stream = self._streams.get(report.name)
+        if stream is None or stream.run != report.run or report.t[0] <= stream.t:
+            stream = self._streams[report.name] = _Stream(report, rewound=stream is not None)
+        stream.add(report)
+        stream.rewound &= stream.t < self._t
+        for other in self._streams.values():
+            if other.run != stream.run or other.t < stream.t:
+                other.overdue_since = min(other.overdue_since, now)
+
+    def rows(self, now: float) -> Iterator[Row]:
+        """Those that have not been given yet."""
+        live = {n: s for n, s in self._streams.items() if now - s.overdue_since < _SILENCE_SECONDS}
+        name = self._only or max(live, key=lambda n: (live[n].trust, n == self._leader), default="")
+        if name not in live:
+            return
+        self._leader, leader = name, live[name]
+        # Feeds of single banks keep their run's name when they start again.
+        if leader.run != self._run or leader.rewound or leader.t < self._t - self._horizon:
+            self._run, self._t = leader.run, -inf
+            for stream in self._streams.values():
+                stream.rewound = False
+        peers = sorted(n for n, stream in live.items() if stream.run == leader.run)
+        for batch in [each for each in leader.batches if each.t[-1] > self._t]:
+            for i in range(bisect_right(batch.t, self._t), len(batch.t)):
+                self._t, status = batch.t[i], batch.status[i]
+                reason = "" if status == "ok" else batch.reason
+                flagged = tuple(n for n in peers if live[n].flagged(self._t))
+                yield Row(self._t, name, status, reason, flagged, batch.x[i])
