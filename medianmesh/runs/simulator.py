@@ -82,7 +82,7 @@ class Simulator(SteppedCast):
         if name == COORDINATOR:
             self.coordinator = Coordinator(self._setup, self._design, str(life))
             return
-        place = f"life-{life}"
+        place = f"life-{life}:1"
         agent = Agent(name, Contact(place, place, place), self._setup.newcomers.get(name))
         self.agents[name], self._links[name] = agent, FaultyLinks(agent)
 
