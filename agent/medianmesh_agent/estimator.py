@@ -43,6 +43,7 @@ class Estimator:
         self._settled_once = False
         self._waited = 0  # samples since it last voted
         self._outdated = 0  # samples for which a neighbour has held a newer roster
+        self._roster_grace = 2 * charter.patience + round(2 / charter.dt)
         self._recanted = 0  # samples for which a flagged bank has agreed with the network
         self._hears: tuple[str, ...] = ()
         self._partners: tuple[str, ...] = ()
@@ -65,13 +66,14 @@ class Estimator:
         """Why the guarantee is off; empty while it holds."""
         if self._standing == ALONE:
             return "no neighbour in reach: running on the model alone"
-        if self._outdated > 2 * self._charter.patience + 2 / self._charter.dt:
+        if self._outdated > self._roster_grace:
             return "its neighbours have a newer roster, and the coordinator is out of reach"
         return self.part.reason
 
     def follow(self, roster: Roster) -> None:
         self._roster = roster
         names = [a if b == self.name else b for a, b in roster.links if self.name in (a, b)]
+        self._outages.unplan(names, self._roster_grace)
         self.neighbours.plan({name: roster.members[name].contact.incarnation for name in names})
         self._retune()
 

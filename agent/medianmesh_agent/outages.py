@@ -12,6 +12,7 @@ class Outages:
         self._name = name
         self._refresh = refresh
         self._by_agent: dict[str, Outage] = {}
+        self._lingering: dict[str, int] = {}  # by former neighbour: the samples left
         self.records: tuple[Outage, ...] = ()
         self.down: frozenset[Link] = frozenset()
 
@@ -24,10 +25,23 @@ class Outages:
         ]
         self._by_agent.update((record.name, record) for record in news)
 
+    def unplan(self, planned: list[str], grace: int) -> None:
+        """A dead link that a new roster drops stays declared for `grace` samples. An agent that
+        still has the old roster would take silence for its recovery."""
+        own = self._by_agent.get(self._name)
+        self._lingering = {
+            name: self._lingering.get(name, grace)
+            for name in (own.down if own else ())
+            if name not in planned
+        }
+
     def update(self, down: tuple[str, ...], k: int, hops: int) -> None:
         """Declare this agent's dead links at sample k, and forget what nobody has repeated."""
         if not down and not self._by_agent:
             return
+        if self._lingering:
+            self._lingering = {name: left - 1 for name, left in self._lingering.items() if left}
+            down += tuple(self._lingering)
         own = self._by_agent.get(self._name)
         if down != (own.down if own else ()) or (own and down and k - own.k >= self._refresh):
             self._by_agent[self._name] = Outage(self._name, k, down)
