@@ -1,0 +1,45 @@
+// How an agent's health is put into words, and the table of agents.
+
+import { $, figure, fill, html } from "./dom.js";
+
+// By status: a tone, a sign and a word.
+const LOOKS = {
+  ok: ["good", "✓", "ok"],
+  settling: ["plain", "…", "settling"],
+  degraded: ["warn", "!", "no guarantee"],
+  isolated: ["warn", "!", "isolated"],
+  waiting: ["plain", "…", "no data yet"],
+  silent: ["warn", "?", "silent"],
+  standby: ["plain", "–", "has left"],
+  evicted: ["plain", "–", "evicted"],
+  missing: ["warn", "?", "not running"],
+};
+
+/** What matters most about an agent: its bank's state comes before its own. */
+export function look(agent) {
+  if (agent.flagged) return ["bad", "⚑", agent.attack ? "attacked, flagged" : "flagged"];
+  if (agent.attack && agent.running) return ["bad", "✕", "attacked"];
+  return LOOKS[agent.status];
+}
+
+function row(agent) {
+  const [tone, , word] = LOOKS[agent.status];
+  const bank = [];
+  if (agent.flagged) bank.push(html("span", { class: "badge caught" }, "flagged"), " ");
+  if (agent.attack) bank.push(html("span", { class: "badge bad" }, `${agent.attack} attack`));
+  if (!bank.length) bank.push(agent.running ? "no flag" : "–");
+  return html(
+    "tr",
+    {},
+    html("th", { scope: "row" }, agent.name),
+    html("td", { title: agent.reason }, html("span", { class: `badge ${tone}` }, word)),
+    html("td", {}, ...bank),
+    html("td", {}, figure(agent.residual)),
+    html("td", {}, figure(agent.error)),
+    html("td", {}, agent.links.join(", ") || "–"),
+  );
+}
+
+export function drawAgents(view) {
+  fill($("agents"), view.agents, row);
+}

@@ -1,0 +1,158 @@
+// The three charts. A line's look comes from the style sheet, by way of its sample in the legend.
+
+import { $, fill, html, setText, svg } from "./dom.js";
+
+const LIARS = 3;
+// A lie further off than this many times the plot's height would flatten everything else.
+const REACH = 12;
+const RESIDUAL_DECADES = [-3, 6];
+
+const colour = (name) => getComputedStyle(document.body).getPropertyValue(name);
+
+function extent(columns) {
+  let [low, high] = [Infinity, -Infinity];
+  for (const value of columns.flat()) {
+    if (value !== null) [low, high] = [Math.min(low, value), Math.max(high, value)];
+  }
+  return low <= high ? [low, high] : null;
+}
+
+function padded([low, high]) {
+  const margin = Math.max(0.08 * (high - low), 1e-6 * Math.abs(high)) || 1;
+  return [low - margin, high + margin];
+}
+
+function logAxis(columns, [least, most]) {
+  const [low, high] = extent(columns.map((y) => y.filter((value) => value > 0))) ?? [1, 1];
+  const first = Math.max(Math.floor(Math.log10(low)), least);
+  const last = Math.max(Math.min(Math.ceil(Math.log10(high) + 0.05), most), first + 1);
+  const dtick = Math.ceil((last - first) / 5);
+  return { type: "log", range: [first, last], tick0: 0, dtick, exponentformat: "power" };
+}
+
+function drawLegend(list, lines, attacked) {
+  const entries = lines.filter(({ label }) => label).map(({ label, style }) => [label, style]);
+  if (attacked) entries.push(["under attack", null]);
+  fill(list, entries, ([label, style]) => {
+    const sample = style
+      ? svg("path", { class: `line ${style}`, d: "M2 7h26", "data-style": style })
+      : svg("rect", { class: "shade", width: 30, height: 14 });
+    return html("li", {}, svg("svg", { "aria-hidden": true }, sample), label);
+  });
+}
+
+function trace(list, t, { y, style, name, band }, [low, high]) {
+  const look = getComputedStyle(list.querySelector(`[data-style="${style}"]`));
+  const dash = look.strokeDasharray === "none" ? "solid" : look.strokeDasharray.replaceAll(" ", "");
+  return {
+    x: t,
+    // What lies beyond the axis is held at its edge, so that it is still seen.
+    y: y.map((value) => (value === null ? null : Math.min(Math.max(value, low), high))),
+    customdata: y,
+    name,
+    mode: "lines",
+    line: { color: look.stroke, width: parseFloat(look.strokeWidth), dash },
+    fill: band ? "tonexty" : "none",
+    hovertemplate: "%{customdata:.4~g}",
+  };
+}
+
+function draw(id, view, lines, yaxis) {
+  const { t, window: seconds } = view.series;
+  const list = $(id).nextElementSibling;
+  drawLegend(list, lines, id === "state-chart" && view.attacks.length);
+  const limits = yaxis.type === "log" ? yaxis.range.map((power) => 10 ** power) : yaxis.range;
+  const axis = { fixedrange: true, zeroline: false, gridcolor: colour("--rule"), automargin: true };
+  const layout = {
+    margin: { l: 48, r: 8, t: 10, b: 22 },
+    font: { family: getComputedStyle(document.body).fontFamily, size: 11, color: colour("--muted") },
+    xaxis: { ...axis, range: [t[0], t[0] + seconds], showgrid: false, ticksuffix: " s", tickformat: ".12~g" },
+    yaxis: { ...axis, ...yaxis },
+    showlegend: false,
+    dragmode: false,
+    hovermode: "x unified",
+    shapes: view.attacks.map(({ since, until }) => ({
+      x0: Math.max(since ?? t[0], t[0]),
+      x1: until ?? t.at(-1),
+      y0: 0,
+      y1: 1,
+      yref: "paper",
+      layer: "below",
+      line: { width: 0 },
+      fillcolor: colour("--shade"),
+      opacity: 1,
+    })),
+  };
+  const size = { width: $(id).clientWidth, height: $(id).clientHeight };
+  const traces = lines.map((line) => trace(list, t, line, limits));
+  Plotly.react($(id), traces, { ...layout, ...size }, { displayModeBar: false });
+}
+
+function drawState(view) {
+  const { truth, agents, others } = view.series;
+  const estimates = Object.entries(agents).map(([name, { x }]) => ({ name, y: x }));
+  if (others) estimates.push({ name: "others", y: others.low }, { name: "others", y: others.high, band: true });
+  const lines = estimates.map((line, place) => ({
+    ...line,
+    style: "estimate",
+    label: place ? "" : "every agent's estimate",
+  }));
+  if (truth) lines.unshift({ name: "truth", label: "true state", style: "truth", y: truth });
+
+  const scaled = lines.map(({ y }) => y);
+  const [low, high] = padded(extent(scaled) ?? [0, 0]);
+  const lately = new Set(view.attacks.map(({ bank }) => bank));
+  const lies = view.agents
+    .filter(({ name, flagged }) => (flagged || lately.has(name)) && Object.hasOwn(agents, name))
+    .sort((a, b) => Boolean(b.attack) - Boolean(a.attack))
+    .slice(0, LIARS)
+    .map(({ name }, place) => {
+      const y = agents[name].local;
+      const [least, most] = extent([y]) ?? [low, high];
+      const far = Math.max(low - least, most - high) > REACH * (high - low);
+      if (!far) scaled.push(y);
+      const label = `what ${name} alone believes${far ? " (off the scale)" : ""}`;
+      return { name: `${name} alone`, label, style: `lie lie-${place}`, y };
+    });
+  const range = padded(extent(scaled) ?? [0, 0]);
+  draw("state-chart", view, [...lines, ...lies], { range, exponentformat: "e" });
+}
+
+function perAgent(view, signal) {
+  const { agents, others } = view.series;
+  const named = view.agents.filter(({ name }) => Object.hasOwn(agents, name));
+  const lines = named.map(({ name }, place) => ({
+    name,
+    label: name,
+    style: `agent-${place}`,
+    y: agents[name][signal],
+  }));
+  const label = `largest of ${others?.count} others`;
+  return others ? [{ name: "others", label, style: "others", y: others[signal] }, ...lines] : lines;
+}
+
+function drawWords(view) {
+  const known = view.emulated || view.flow === "waiting";
+  const hint = known
+    ? "The agents' estimates should follow the true state, whatever one bank claims."
+    : "These are real data, so the true state is unknown. The agents should agree.";
+  setText($("state-hint"), hint);
+  setText($("error-title"), known ? "How wrong is each agent?" : "Do the agents agree?");
+  const measure = known ? "Its largest error in any state" : `Distance from their median of ${view.state}`;
+  setText($("error-hint"), `${measure}, on a log scale.`);
+}
+
+export function drawCharts(view) {
+  drawWords(view);
+  if (!view.series) {
+    for (const chart of document.querySelectorAll(".chart")) Plotly.purge(chart);
+    return;
+  }
+  drawState(view);
+  const errors = perAgent(view, "error");
+  draw("error-chart", view, errors, logAxis(errors.map(({ y }) => y), [-17, 300]));
+  const level = view.series.t.map(() => 1);
+  const threshold = { name: "threshold", label: "threshold", style: "threshold", y: level };
+  const residuals = [...perAgent(view, "residual"), threshold];
+  draw("residual-chart", view, residuals, logAxis(residuals.map(({ y }) => y), RESIDUAL_DECADES));
+}

@@ -1,0 +1,72 @@
+// The buttons. They show what the network reports, never what was merely asked of it.
+
+import { $, offer, setText } from "./dom.js";
+import { linkKey } from "./graph.js";
+import { hasToken, sendOrder, useToken } from "./server.js";
+
+let unlocked = null; // not known yet, for this token
+
+function answer(tone, text) {
+  $("answer").className = tone;
+  setText($("answer"), text);
+}
+
+async function order(action, banks, more = {}) {
+  answer("plain", "Sending…");
+  const { done, text } = await sendOrder({ action, banks, ...more });
+  answer(done ? "good" : "bad", text);
+}
+
+function drawLock(view) {
+  if (view.unlocked === unlocked) return;
+  const wasTyping = $("unlock").contains(document.activeElement);
+  unlocked = view.unlocked;
+  $("unlock").hidden = unlocked;
+  $("controls").disabled = !unlocked;
+  const wrong = !unlocked && hasToken();
+  answer("bad", wrong ? "That token is not the current one. A restart may have changed it." : "");
+  if (unlocked && wasTyping) $("bank").focus();
+}
+
+export function drawControls(view) {
+  drawLock(view);
+  offer($("bank"), view.agents.map(({ name }) => [name, name]));
+  offer($("link"), view.links.map((link) => [linkKey(link), link.banks.join(" – ")]));
+  const agent = view.agents.find(({ name }) => name === $("bank").value);
+  const link = view.links.find((each) => linkKey(each) === $("link").value);
+
+  const away = agent?.status === "standby";
+  const cut = link?.state === "cut";
+  $("membership").value = away ? "rejoin" : "leave";
+  $("wiring").value = cut ? "heal" : "cut";
+  setText($("membership"), away ? "Rejoin" : "Leave");
+  setText($("wiring"), cut ? "Heal link" : "Cut link");
+  $("membership").disabled = !view.coordinator || !(away || agent?.running);
+  $("wiring").disabled = !view.coordinator || !link;
+  $("attack").disabled = $("stop").disabled = !view.emulated || view.flow !== "live";
+
+  const limits = [];
+  if (view.flow === "live" && !view.emulated) limits.push("Real data cannot be attacked from here.");
+  if (!view.coordinator) limits.push("Leaving and cutting need the coordinator.");
+  setText($("limits"), limits.join(" "));
+}
+
+$("unlock").addEventListener("submit", (event) => {
+  event.preventDefault();
+  useToken($("token").value);
+  $("token").value = "";
+  unlocked = null;
+});
+$("kind").addEventListener("change", () => {
+  const size = $("kind").selectedOptions[0].dataset.size ?? "1";
+  $("size").value = size;
+  $("size").disabled = size === "";
+});
+$("attack").addEventListener("click", () => {
+  if (!$("size").reportValidity()) return;
+  const value = $("size").disabled ? null : $("size").valueAsNumber;
+  order("attack", [$("bank").value], { kind: $("kind").value, value });
+});
+$("stop").addEventListener("click", () => order("stop", [$("bank").value]));
+$("membership").addEventListener("click", () => order($("membership").value, [$("bank").value]));
+$("wiring").addEventListener("click", () => order($("wiring").value, $("link").value.split(" ")));

@@ -1,0 +1,45 @@
+// Everything from the network reaches the page as text, through these.
+
+export const $ = (id) => document.getElementById(id);
+
+function filled(element, attributes, children) {
+  for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
+  element.append(...children);
+  return element;
+}
+
+export function html(tag, attributes = {}, ...children) {
+  return filled(document.createElement(tag), attributes, children);
+}
+
+export function svg(tag, attributes = {}, ...children) {
+  return filled(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
+}
+
+/** Unchanged text is left alone, or a screen reader would announce it again. */
+export function setText(element, text) {
+  if (element.textContent !== String(text)) element.textContent = text;
+}
+
+const drawn = new WeakMap();
+
+/** Rebuilds only when the items change, so focus, selected text and open menus survive. */
+export function fill(parent, items, build) {
+  const key = JSON.stringify(items);
+  if (drawn.get(parent) === key) return;
+  drawn.set(parent, key);
+  parent.replaceChildren(...items.map(build));
+}
+
+/** `choices` are pairs of a value and a label. */
+export function offer(select, choices) {
+  const before = select.value;
+  fill(select, choices, ([value, label]) => html("option", { value }, label));
+  if (select.value !== before && choices.some(([value]) => value === before)) select.value = before;
+}
+
+export function figure(number) {
+  if (number === null) return "–";
+  const plain = number === 0 || (number >= 1e-4 && number < 1e5);
+  return plain ? String(Number(number.toPrecision(2))) : number.toExponential(1).replace("+", "");
+}

@@ -1,0 +1,95 @@
+// Asks the monitor for the present view, draws it, and only then asks again.
+
+import { drawAgents } from "./agents.js";
+import { drawCharts } from "./charts.js";
+import { drawControls } from "./controls.js";
+import { $, figure, fill, html, offer, setText } from "./dom.js";
+import { drawGraph } from "./graph.js";
+import { fetchView } from "./server.js";
+
+const REST_MS = 250;
+const OUT_OF_REACH = {
+  tone: "warn",
+  headline: "The monitor does not answer",
+  detail: "The run has ended or the monitor has stopped. This is the last view; the page keeps trying.",
+};
+const PAUSED = { tone: "plain", headline: "This page is paused", detail: "The network carries on." };
+
+let view = null;
+let paused = false;
+
+const seconds = (t) => `${t.toFixed(2)} s`;
+
+function drawVerdict({ tone, headline, detail }) {
+  $("verdict").className = `verdict ${tone}`;
+  setText($("headline"), headline);
+  setText($("detail"), detail);
+}
+
+function drawFigures() {
+  const running = view.agents.filter((agent) => agent.running);
+  const errors = running.map(({ error }) => error).filter((error) => error !== null);
+  const { tolerates, q } = view;
+  setText($("tolerates"), tolerates === null ? "–" : Math.max(tolerates, 0));
+  const short = q !== null && tolerates !== null && tolerates !== q;
+  setText($("tolerates-label"), short ? `attacks tolerated, with q = ${q}` : "attacks tolerated now");
+  setText($("running"), view.agents.length ? `${running.length} of ${view.agents.length}` : "–");
+  setText($("flagged"), running.length ? running.filter(({ flagged }) => flagged).length : "–");
+  setText($("worst"), figure(errors.length ? Math.max(...errors) : null));
+  $("error-tile").hidden = view.flow !== "waiting" && !view.emulated;
+  setText($("clock"), view.t === null ? "" : `t = ${seconds(view.t)}`);
+  $("coordinator").className = `badge ${view.coordinator ? "good" : "warn"}`;
+  const down = view.flow === "live" ? "coordinator down; the agents carry on" : "coordinator down";
+  setText($("coordinator"), view.coordinator ? "coordinator up" : down);
+}
+
+function drawChoices() {
+  if (!view) return;
+  drawControls(view);
+  drawGraph(view);
+}
+
+function draw() {
+  drawVerdict(paused ? PAUSED : view.verdict);
+  drawFigures();
+  drawChoices();
+  drawAgents(view);
+  fill($("timeline"), view.timeline, ({ t, tone, text }) =>
+    html("li", { class: tone }, html("time", {}, seconds(t)), html("span", {}, text)),
+  );
+  offer($("state"), view.states.map((name) => [name, name]));
+  drawCharts(view);
+}
+
+async function refresh() {
+  const fresh = await fetchView($("state").value);
+  if (paused) return;
+  document.querySelector("main").classList.toggle("stale", fresh?.flow !== "live" && fresh?.flow !== "ended");
+  $("coordinator").hidden = !fresh;
+  if (!fresh) return drawVerdict(OUT_OF_REACH);
+  view = fresh;
+  draw();
+}
+
+async function poll() {
+  const began = performance.now();
+  try {
+    if (!paused && !document.hidden) await refresh();
+  } finally {
+    // A slow device rests as long as it worked.
+    setTimeout(poll, Math.min(Math.max(REST_MS, performance.now() - began), 8 * REST_MS));
+  }
+}
+
+function pause(wanted) {
+  paused = wanted;
+  setText($("pause"), paused ? "Resume" : "Pause");
+  if (paused) drawVerdict(PAUSED);
+}
+
+$("pause").addEventListener("click", () => pause(!paused));
+$("state").addEventListener("change", () => pause(false));
+$("controls-card").addEventListener("click", ({ target }) => target.matches("button") && pause(false));
+$("bank").addEventListener("change", drawChoices);
+$("link").addEventListener("change", drawChoices);
+poll();
