@@ -51,7 +51,7 @@ class Beat:
     reason: str = ""
     flagged: bool = False
     t: FiniteFloat | None = None
-    dropped: dict[str, int] = field(default_factory=dict)
+    dropped: dict[str, Count] = field(default_factory=dict)
     leaving: bool = False
     heirloom: Basis | None = None  # the basis itself, when the coordinator asked for it
 
@@ -111,6 +111,7 @@ class SourceBeat:
     model: str
     outlets: dict[Name, str]  # by bank: where its readings are published
     leaving: bool = False
+    dropped: dict[str, Count] = field(default_factory=dict)
 
 
 @dataclass
