@@ -121,7 +121,7 @@ class History:
                 "residual": _plain(np.fmax.reduce(residual[rest]), 3),
             }
         return {
-            "t": _plain(slots * self._width, 14),
+            "t": _plain(np.asarray(slots * self._width, float), 14),
             "window": SLOTS * self._width,
             "truth": _plain(self._truth.read(slots, state), 7) if self._truths else None,
             "agents": lines,
@@ -130,7 +130,7 @@ class History:
 
     def _slots(self, t: list[float]) -> NDArray[np.int64]:
         exact = (np.array(t) + self._dt / 2) / self._width
-        slots = np.floor(np.clip(exact, -(2**53), 2**53)).astype(np.int64)
+        slots = np.asarray(np.floor(np.clip(exact, -(2**53), 2**53)), np.int64)
         first, newest = self._span or (int(slots[0]), int(slots[0]))
         self._span = min(first, int(slots[0])), max(newest, int(slots[-1]))
         return slots

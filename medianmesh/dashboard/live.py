@@ -102,7 +102,8 @@ class Live:
 
     def _attack_spans(self, health: Health) -> list[dict[str, Any]]:
         """`since` is None for an attack older than this monitor, and `until` while it lasts."""
-        spans, since = [], {}
+        spans = []
+        since: dict[str, float] = {}
         for event in self._attacks:
             if event.name == "attack":
                 since.setdefault(event.bank, event.t)

@@ -28,6 +28,7 @@ _SENTENCES: dict[str, tuple[Tone, str]] = {
     "died": ("bad", "{who} died: {detail}"),
     "refused": ("warn", "{who} was refused: {detail}"),
     "mended": ("plain", "Graph replanned: {detail}"),
+    "inherited": ("plain", "The coordinator took over {detail}"),
     "source_lost": ("warn", "Source of measurements lost: {detail}"),
     "coordinator_down": ("warn", "The coordinator stopped answering"),
     "coordinator_up": ("good", "The coordinator is back"),
@@ -65,7 +66,7 @@ class Entry:
     t: float
     name: str
     detail: str
-    subjects: dict[str, None]  # an ordered set
+    subjects: set[str]
 
     @property
     def tone(self) -> Tone:
@@ -73,7 +74,7 @@ class Entry:
 
     @property
     def text(self) -> str:
-        who = in_words(self.subjects)
+        who = in_words(sorted(self.subjects, key=lambda name: (len(name), name)))
         if self.name in _ORDERS and self.detail and (who or self.detail.endswith("healed")):
             return f"By order: {self.detail}"
         if self.name in _SENTENCES:
@@ -98,11 +99,11 @@ class Timeline:
         for entry in itertools.islice(reversed(self.latest), _LOOK_BACK):
             if (entry.name, entry.detail) == (event.name, detail):
                 if abs(event.t - entry.t) <= reach:
-                    entry.subjects[subject] = None
+                    entry.subjects.add(subject)
                     return
             elif subject in entry.subjects:
                 break  # merging past it would tell that subject's story in the wrong order
-        self.latest.append(Entry(event.t, event.name, detail, {subject: None}))
+        self.latest.append(Entry(event.t, event.name, detail, {subject}))
         if len(self.latest) > self._last:
             oldest = self.latest.popleft()
             if len(self.opening) < self._first:

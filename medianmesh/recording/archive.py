@@ -14,6 +14,8 @@ from medianmesh_core.logs import log
 from medianmesh_core.wire.control import Directory
 from medianmesh_core.wire.data import Event
 
+INHERITED = "(from before the recording)"
+
 
 class Archive:
     def __init__(self, folder: Path, config: dict[str, Any]) -> None:
@@ -50,7 +52,7 @@ class Archive:
                 self._source_heard = True
                 fresh = {event.bank for event in truth.events if event.name == "attack"}
                 events += [
-                    Event(truth.t[0], "attack", bank, f"{kind} (already under way)")
+                    Event(truth.t[0], "attack", bank, f"{kind} {INHERITED}")
                     for bank, kind in truth.attacks.items()
                     if bank not in fresh
                 ]
@@ -58,7 +60,7 @@ class Archive:
             if report.name not in self._agents_heard:
                 self._agents_heard.add(report.name)
                 if report.flagged[0] and all(event.name != "flagged" for event in report.events):
-                    events.append(Event(report.t[0], "flagged", report.name, "already"))
+                    events.append(Event(report.t[0], "flagged", report.name, INHERITED))
         return events
 
     def _turn_to_a_new_folder(self) -> None:
@@ -72,7 +74,8 @@ class Archive:
     def _open(self, folder: Path) -> None:
         self._recorder = Recorder(folder, "monitor", self._config, self._config.get("q"))
         self._collator = Collator()
-        self._ended = self._source_heard = False
+        self._ended = False
+        self._source_heard: bool = False
         self._agents_heard: set[str] = set()
 
     def _close(self) -> Future[None]:

@@ -24,7 +24,9 @@ class Table:
 
     def __init__(self, path: Path, columns: Sequence[str], *, torn: bool) -> None:
         self._path, self._columns, self._torn = path, columns, torn
-        self._separator, self._places, self._line = ",", list[int](), 0
+        self._separator = ","
+        self._places: list[int] = []
+        self._line = 0
 
     def chunks(self, texts: int) -> Iterator[NDArray[Any]]:
         """Records of `t`, then `texts` columns of "words", then the rest as "numbers"."""
@@ -70,7 +72,7 @@ class Table:
             yield lines
 
     def _take_as_header(self, line: str) -> bool:
-        for separator, spelling in itertools.product(",;\t|", (str, str.casefold)):
+        for separator, spelling in itertools.product(",;\t|", (str.strip, str.casefold)):
             headings = [spelling(cell.strip()) for cell in cells.split(line, separator)]
             places: list[int] = []
             with contextlib.suppress(ValueError):

@@ -12,7 +12,7 @@ from medianmesh.report.signals import ERROR, FLAGGED, SETTLING, UNGUARDED, Signa
 from medianmesh_core.arrays import Array
 from medianmesh_core.wire.data import Event
 
-STATES = 7
+_STATES = 7
 _LINES = 8
 # A lie further off than this many times the plot's height would flatten everything else.
 _REACH = 12
@@ -72,13 +72,15 @@ class Charts:
         signals = self._signals
         estimates, local = signals.estimates, signals.local
         with np.errstate(all="ignore"):
-            (low, high), (own_low, own_high) = _range(estimates), _range(local)
-            lie = np.nan_to_num(np.fmax(own_high - high, low - own_low) / (high - low))
+            # The mean, since a lasting lie tells more than a spike.
+            spread = np.fmax.reduce(estimates.high[:, 0]) - np.fmin.reduce(estimates.low[:, 0])
+            gap = np.fmax(local.low - estimates.high, estimates.low - local.high) / spread
+            lie = np.clip(np.nan_to_num(gap), 0, 1).mean(axis=(0, 1))
         # Lies within a factor of two count as alike, and the plant's own order then decides.
         notable = lie >= lie.max() / 2
         first = int(notable.argmax())
         rest = [i for i in np.argsort(~notable, kind="stable").tolist() if i != first]
-        return [self._state(names[i], i) for i in (first, *sorted(rest[: STATES - 1]))]
+        return [self._state(names[i], i) for i in (first, *sorted(rest[: _STATES - 1]))]
 
     def errors(self, order: list[str]) -> Chart:
         health = self._signals.health
@@ -124,7 +126,7 @@ class Charts:
             far = (own < honest.low - reach) | (own > honest.high + reach)
             values += [] if far.any() else [own]
             label = f"what {liar} alone believes" + " (partly off the scale)" * bool(far.any())
-            drawn.insert(lane, (label, f"lie lie-{lane}", signals.local, lane))
+            drawn.insert(1 + lane, (label, f"lie lie-{lane}", signals.local, lane))
         chart = Chart(name, Axis.around(values))
         for label, style, each, lane in drawn:
             low, high = each.low[:, lane, column], each.high[:, lane, column]
@@ -149,7 +151,3 @@ class Charts:
     ) -> None:
         if drawn := path(self.time.share(t), chart.axis.share(low), chart.axis.share(high)):
             chart.lines.append(Line(label, style, drawn))
-
-
-def _range(envelope: Envelope) -> tuple[Array, Array]:
-    return np.fmin.reduce(envelope.low, axis=(0, 1)), np.fmax.reduce(envelope.high, axis=(0, 1))

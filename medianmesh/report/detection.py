@@ -5,9 +5,10 @@ import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
+from medianmesh.recording.archive import INHERITED
 from medianmesh_core.wire.data import Event
 
-LISTED = 40  # of the attacks, and of the other flags; the rest are only counted
+_LISTED = 40  # of the attacks, and of the other flags; the rest are only counted
 _REORDERED = 4096  # events by which a real-time run's may be out of order
 _FORGETS_ITS_FLAG = ("kill", "died", "left", "restarted")
 
@@ -19,6 +20,7 @@ class Attack:
     start: float
     end: float | None = None
     flagged: float | None = None
+    delay: float | None = None  # unknown if the flag, or the attack, was there before
     cleared: float | None = None
 
 
@@ -32,6 +34,7 @@ class Detection:
         self.other_flags: list[Event] = []
         self.attack_count = self.detected_count = self.other_flag_count = 0
         self.slowest = math.nan
+        self.most_at_once = 0  # of banks under attack
 
     def add(self, event: Event) -> None:
         if event.name == "attack":
@@ -55,7 +58,9 @@ class Detection:
         attack = Attack(event.bank, event.detail, event.t)
         self._open[event.bank] = [*self._recent(event), attack]
         self.attack_count += 1
-        if len(self.attacks) < LISTED:
+        at_once = sum(any(each.end is None for each in its) for its in self._open.values())
+        self.most_at_once = max(self.most_at_once, at_once)
+        if len(self.attacks) < _LISTED:
             self.attacks.append(attack)
         if event.bank in self._flagged:
             self._detect(attack, event.t)
@@ -66,9 +71,12 @@ class Detection:
         for attack in causes:
             if attack.flagged is None:
                 self._detect(attack, event.t)
+                if not attack.what.endswith(INHERITED):
+                    attack.delay = event.t - attack.start
+                    self.slowest = max(attack.delay, self.slowest)  # in this order, NaN loses
         if not causes:
             self.other_flag_count += 1
-            if len(self.other_flags) < LISTED:
+            if len(self.other_flags) < _LISTED:
                 self.other_flags.append(event)
 
     def _recent(self, event: Event) -> list[Attack]:
@@ -78,7 +86,6 @@ class Detection:
     def _detect(self, attack: Attack, t: float) -> None:
         attack.flagged = t
         self.detected_count += 1
-        self.slowest = max(t - attack.start, self.slowest)  # in this order, NaN loses
 
 
 def in_order(events: Iterable[Event]) -> Iterator[Event]:

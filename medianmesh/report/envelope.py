@@ -30,6 +30,12 @@ class Envelope:
         """The middle of each bucket."""
         return (self._origin or 0.0) + (np.arange(BUCKETS) + 0.5) * self.width
 
+    def blank(self) -> "Envelope":
+        """An empty one with the same buckets."""
+        twin = Envelope(self.low.shape[2], self._dt)
+        twin._origin, twin._samples = self._origin, self._samples
+        return twin
+
     def add(self, t: Array, values: Array, lanes: NDArray[np.intp] | None = None) -> None:
         if not len(t):
             return

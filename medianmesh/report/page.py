@@ -79,6 +79,9 @@ def _verdict(run: Recording, signals: Signals, detection: Detection) -> tuple[To
         if flagged:
             return "caught", f"{in_words(flagged)} {'was' if len(flagged) == 1 else 'were'} flagged"
         return "good", "No bank was flagged"
+    if (q := run.summary["q"]) is not None and detection.most_at_once > q:
+        banks = _count(detection.most_at_once, "bank")
+        return "bad", f"Beyond the guarantee: {banks} under attack at once, and q is {q}"
     attacks, false = detection.attack_count, detection.other_flag_count
     found = f"{detection.detected_count:,} of {_count(attacks, 'attack')} detected"
     tone: Tone = "good" if detection.detected_count == attacks and not false else "warn"

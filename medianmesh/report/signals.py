@@ -31,7 +31,7 @@ class Signals:
         n = len(run.states)
         self.agents: dict[str, Tally] = {}
         self.start, self.end = math.inf, -math.inf
-        self.truth, self.estimates, self.local = (Envelope(n, run.dt) for _ in range(3))
+        self.truth, self.estimates = Envelope(n, run.dt), Envelope(n, run.dt)
         self.health, self.residual = Envelope(4, run.dt), Envelope(1, run.dt)
         for rows in run.estimates():
             self._take(rows)
@@ -40,6 +40,7 @@ class Signals:
             self._cover(truths.t)
         flagged = [name for name, tally in self.agents.items() if tally.flagged_rows]
         self.liars = sorted(flagged, key=lambda name: -self.agents[name].flagged_rows)[:_LIARS]
+        self.local = self.estimates.blank()
         for own in run.local():
             self.residual.add(own.t, own.residual[:, None], self._lanes(own.agent))
             for lane, name in enumerate(self.liars):

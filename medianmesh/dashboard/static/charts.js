@@ -26,8 +26,12 @@ function logAxis(columns, [least, most]) {
   const [low, high] = extent(columns.map((y) => y.filter((value) => value > 0))) ?? [1, 1];
   const first = Math.max(Math.floor(Math.log10(low)), least);
   const last = Math.max(Math.min(Math.ceil(Math.log10(high) + 0.05), most), first + 1);
-  const dtick = Math.ceil((last - first) / 5);
-  return { type: "log", range: [first, last], tick0: 0, dtick, exponentformat: "power" };
+  const step = Math.ceil((last - first) / 5);
+  const powers = [];
+  for (let power = step * Math.ceil(first / step); power <= last; power += step) powers.push(power);
+  const tickvals = powers.map((power) => Number(`1e${power}`));
+  const ticktext = powers.map((power, i) => (Math.abs(power) > 3 ? `1e${power}` : `${tickvals[i]}`));
+  return { type: "log", range: [first, last], tickvals, ticktext };
 }
 
 function drawLegend(list, lines, attacked) {
@@ -62,12 +66,12 @@ function draw(id, view, lines, yaxis) {
   const list = $(id).nextElementSibling;
   drawLegend(list, lines, id === "state-chart" && view.attacks.length);
   const limits = yaxis.type === "log" ? yaxis.range.map((power) => 10 ** power) : yaxis.range;
-  const axis = { fixedrange: true, zeroline: false, gridcolor: colour("--rule"), automargin: true };
+  const axis = { fixedrange: true, zeroline: false, gridcolor: colour("--rule"), ticklabelstandoff: 4 };
   const layout = {
-    margin: { l: 48, r: 8, t: 10, b: 22 },
+    margin: { l: 48, r: 14, t: 10, b: 24 },
     font: { family: getComputedStyle(document.body).fontFamily, size: 11, color: colour("--muted") },
     xaxis: { ...axis, range: [t[0], t[0] + seconds], showgrid: false, ticksuffix: " s", tickformat: ".12~g" },
-    yaxis: { ...axis, ...yaxis },
+    yaxis: { ...axis, automargin: true, ...yaxis },
     showlegend: false,
     dragmode: false,
     hovermode: "x unified",
@@ -97,9 +101,9 @@ function drawState(view) {
     style: "estimate",
     label: place ? "" : "every agent's estimate",
   }));
-  if (truth) lines.unshift({ name: "truth", label: "true state", style: "truth", y: truth });
+  const backdrop = truth ? [{ name: "truth", label: "true state", style: "truth", y: truth }] : [];
 
-  const scaled = lines.map(({ y }) => y);
+  const scaled = [...backdrop, ...lines].map(({ y }) => y);
   const [low, high] = padded(extent(scaled) ?? [0, 0]);
   const lately = new Set(view.attacks.map(({ bank }) => bank));
   const lies = view.agents
@@ -115,7 +119,7 @@ function drawState(view) {
       return { name: `${name} alone`, label, style: `lie lie-${place}`, y };
     });
   const range = padded(extent(scaled) ?? [0, 0]);
-  draw("state-chart", view, [...lines, ...lies], { range, exponentformat: "e" });
+  draw("state-chart", view, [...backdrop, ...lies, ...lines], { range, exponentformat: "e" });
 }
 
 function perAgent(view, signal) {
@@ -145,7 +149,10 @@ function drawWords(view) {
 export function drawCharts(view) {
   drawWords(view);
   if (!view.series) {
-    for (const chart of document.querySelectorAll(".chart")) Plotly.purge(chart);
+    for (const chart of document.querySelectorAll(".chart")) {
+      Plotly.purge(chart);
+      drawLegend(chart.nextElementSibling, [], false);
+    }
     return;
   }
   drawState(view);

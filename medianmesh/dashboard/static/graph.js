@@ -29,10 +29,10 @@ function buildNode(name, { x, y, dx, dy }, scale) {
   const gap = (DISC + 9) * scale;
   const centred = Math.abs(dx) < 0.05;
   const label = {
-    x: centred ? 0 : dx * gap + 3 * Math.sign(dx),
+    x: centred ? 0 : dx * gap + 5 * Math.sign(dx),
     style: `text-anchor: ${centred ? "middle" : dx > 0 ? "start" : "end"}`,
   };
-  const top = dy * (gap + (centred ? 12 : 4)) - 2;
+  const top = dy * (gap + (centred ? 12 : 8)) - 2;
   const short = name.length > NAME_CHARACTERS ? `${name.slice(0, NAME_CHARACTERS - 1)}…` : name;
   const node = svg(
     "g",

@@ -31,8 +31,8 @@ function drawFigures() {
   const errors = running.map(({ error }) => error).filter((error) => error !== null);
   const { tolerates, q } = view;
   setText($("tolerates"), tolerates === null ? "–" : Math.max(tolerates, 0));
-  const short = q !== null && tolerates !== null && tolerates !== q;
-  setText($("tolerates-label"), short ? `attacks tolerated, with q = ${q}` : "attacks tolerated now");
+  const differs = q !== null && tolerates !== null && tolerates !== q;
+  setText($("tolerates-label"), differs ? `tolerated; q is ${q}` : "attacks tolerated");
   setText($("running"), view.agents.length ? `${running.length} of ${view.agents.length}` : "–");
   setText($("flagged"), running.length ? running.filter(({ flagged }) => flagged).length : "–");
   setText($("worst"), figure(errors.length ? Math.max(...errors) : null));
@@ -74,7 +74,8 @@ async function refresh() {
 async function poll() {
   const began = performance.now();
   try {
-    if (!paused && !document.hidden) await refresh();
+    if (!paused) await refresh();
+    await new Promise(requestAnimationFrame); // a hidden tab waits here, and asks for nothing
   } finally {
     // A slow device rests as long as it worked.
     setTimeout(poll, Math.min(Math.max(REST_MS, performance.now() - began), 8 * REST_MS));

@@ -28,8 +28,10 @@ function request(url, options) {
 
 /** Null if the monitor does not answer. */
 export async function fetchView(state) {
+  const sent = token;
   try {
-    return await (await request(`view?${new URLSearchParams({ state })}`)).json();
+    const view = await (await request(`view?${new URLSearchParams({ state })}`)).json();
+    return sent === token ? view : fetchView(state);
   } catch {
     return null;
   }
