@@ -20,7 +20,7 @@ COPY --from=build /opt/medianmesh /opt/medianmesh
 COPY --from=project /project /opt/medianmesh
 ENV PATH=/opt/medianmesh/bin:$PATH MEDIANMESH_PULSE=/dev/shm/pulse
 # The containers are read-only, so cache the bytecode now, and only of what the roles import.
-RUN for role in agent coordinator plant monitor; do medianmesh $role --help > /dev/null || exit; done \
+RUN for role in agent coordinator feed plant monitor; do medianmesh $role --help > /dev/null || exit; done \
     && python -c "import medianmesh.deploy.first_start, medianmesh.deploy.health" \
     && python -c "import medianmesh.dashboard.app, medianmesh.dashboard.server" \
     && install -d -o 10001 -g 10001 /state

@@ -35,7 +35,7 @@ services:
       context: "."
       args:
         PYTHON_IMAGE: "${PYTHON_IMAGE:-python:3.11-slim}"
-    entrypoint: [python, -m, medianmesh.deploy.first_start, /keys, plant]
+    entrypoint: [python, -m, medianmesh.deploy.first_start, /keys]
     init: true
     read_only: true
     user: "0:0"

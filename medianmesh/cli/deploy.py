@@ -10,7 +10,6 @@ from medianmesh_core.config.load import load_setup
 from medianmesh_core.config.scenario import Attack
 from medianmesh_core.design import design
 from medianmesh_core.errors import InputError
-from medianmesh_core.net.keys import Role
 
 _IMAGE = re.compile(r"\w[\w.:/@-]*", re.ASCII)
 _NODE = re.compile(r"\w[\w.-]*", re.ASCII)
@@ -39,19 +38,19 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     _check_flags(arguments)
     setup = load_setup(arguments.config)
-    if arguments.feed and "feed" in map(str.casefold, setup.banks):
-        raise InputError(f"{setup.source}: with --feed, no bank may be named feed; rename it")
     roles = ["coordinator"] if arguments.feed else ["coordinator", "plant"]
     places = _places(arguments.place, [*setup.banks, *roles])
     design(setup)  # a refusal belongs here, not in the log of a container that keeps restarting
-    source: Role = "feed" if arguments.feed else "plant"
-    deployment = Deployment(setup, arguments.out, arguments.image, source, arguments.force)
+    deployment = Deployment(setup, arguments.out, arguments.image, arguments.feed, arguments.force)
     if arguments.swarm:
         manifest = deployment.write_stack(places)
         start = f"docker stack deploy -c {shlex.quote(str(manifest))} medianmesh"
     else:
         manifest = deployment.write_compose(arguments.build)
-        start = f"docker compose -f {shlex.quote(str(manifest))} up"
+        compose = f"docker compose -f {shlex.quote(str(manifest))}"
+        start = f"{compose} up"
+        if arguments.feed:
+            start += f" -d\n  {compose} run --rm -T feed < measurements.csv"
     if not arguments.feed and not all(isinstance(e, Attack) for e in setup.scenario.events):
         print("Containers play only the scenario's attacks; `drill` plays it all.", file=sys.stderr)
     print(f"Wrote {manifest}. Next:")

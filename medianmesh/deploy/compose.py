@@ -9,16 +9,13 @@ from medianmesh.deploy.services import (
     quoted,
     shared_settings,
 )
-from medianmesh_core.net.keys import Role
 
 _KEYS = "/keys"
 # The same inside the container as outside, so that the link which the dashboard logs is right.
 _PORT = f"${{MEDIANMESH_PORT:-{DASHBOARD_PORT}}}"
 
 
-def compose_file(
-    services: list[Service], source: Role, config: str, image: str, build: str | None
-) -> str:
+def compose_file(services: list[Service], config: str, image: str, build: str | None) -> str:
     """`config` and `build` are paths from the file's own folder."""
     built_here = build is not None or image == LOCAL_IMAGE
     pull = "never" if built_here else "if_not_present"
@@ -35,7 +32,7 @@ def compose_file(
     keys: {{condition: service_completed_successfully}}
 
 services:
-{_keys(services, source, pull if build is None else _building(build))}
+{_keys(services, pull if build is None else _building(build))}
 {"".join(_role(service, config) for service in services)}\
 volumes:
   state:
@@ -51,7 +48,7 @@ def _building(context: str) -> str:
         PYTHON_IMAGE: "${{PYTHON_IMAGE:-python:3.11-slim}}\""""
 
 
-def _keys(services: list[Service], source: Role, pull: str) -> str:
+def _keys(services: list[Service], pull: str) -> str:
     mounts = "".join(
         f"      - {quoted(f'key-{service.name}:{_KEYS}/{service.holder}')}\n"
         for service in services
@@ -61,7 +58,7 @@ def _keys(services: list[Service], source: Role, pull: str) -> str:
   keys:
     image: *image
     pull_policy: {pull}
-    entrypoint: [python, -m, medianmesh.deploy.first_start, {_KEYS}, {source}]
+    entrypoint: [python, -m, medianmesh.deploy.first_start, {_KEYS}]
     init: true
     read_only: true
     user: "0:0"
@@ -86,6 +83,7 @@ def _role(service: Service, config: str) -> str:
     if service.name == "coordinator":
         text += "      - state:/state\n"
     if service.name == "feed":
+        text += "    entrypoint: [medianmesh, feed]\n"
         text += "    profiles: [feed]  # started by `docker compose run feed`\n"
     if service.name == "dashboard":
         text += "    entrypoint: [python, -m, medianmesh.deploy.signpost]\n"

@@ -18,9 +18,9 @@ USER = 10001  # as in the Dockerfile
 TOKEN = "token"
 
 
-def issue_keys(folder: Path, banks: Iterable[str], source: Role) -> list[str]:
+def issue_keys(folder: Path, banks: Iterable[str]) -> list[str]:
     """Keys that exist stay as they are. Returns the names of the new ones."""
-    roles: dict[str, Role] = {source: source, "operator": "operator"}
+    roles: dict[str, Role] = {"plant": "plant", "operator": "operator"}
     roles |= dict.fromkeys(banks, "agent")
     return issue(folder, {name: (role, None) for name, role in roles.items()})
 

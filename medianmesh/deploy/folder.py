@@ -13,7 +13,6 @@ from medianmesh.deploy.services import services_for
 from medianmesh_core import limits
 from medianmesh_core.config.setup import Setup
 from medianmesh_core.errors import InputError
-from medianmesh_core.net.keys import Role
 from medianmesh_core.readers.text import read_text
 from medianmesh_core.readers.yaml_text import parse_yaml
 
@@ -25,18 +24,18 @@ class Deployment:
     setup: Setup
     folder: Path
     image: str
-    source: Role  # the emulated plant, or a feed
+    feed: bool  # in place of the emulated plant
     overwrite: bool
 
     def write_compose(self, build: Path | None) -> Path:
-        services = services_for(self.setup.banks, self.source)
+        services = services_for(self.setup.banks, feed=self.feed)
         context = build and self._relative(build)
         # A config that is at home in the folder is used where it lies, so that an edit counts.
         own = Path(self.setup.source).resolve()
         at_home = own.is_relative_to(self.folder.resolve()) and not _names_files(own)
         config = self._relative(own) if at_home else f"./{_RESOLVED}"
         manifest = self._claim("docker-compose.yml", None if at_home else self._resolved())
-        text = compose_file(services, self.source, config, self.image, context)
+        text = compose_file(services, config, self.image, context)
         manifest.write_text(text, encoding="utf-8")
         return manifest
 
@@ -48,11 +47,11 @@ class Deployment:
                 "and a swarm stores only 500 kB; leave --swarm out, or start the roles on each host"
             )
         manifest = self._claim("stack.yml", resolved)
-        issue_keys(self.folder / "keys", self.setup.banks, self.source)
+        issue_keys(self.folder / "keys", self.setup.banks)
         issue_token(self.folder / "keys")
         (self.folder / "keys" / ".gitignore").write_text("*\n")
         # A feed runs beside the data, and joins the stack's network from there.
-        services = [s for s in services_for(self.setup.banks, self.source) if s.name != "feed"]
+        services = [s for s in services_for(self.setup.banks, feed=self.feed) if s.name != "feed"]
         text = swarm.stack_file(services, self.folder, f"./{_RESOLVED}", self.image, places)
         manifest.write_text(text, encoding="utf-8")
         return manifest

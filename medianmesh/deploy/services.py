@@ -6,8 +6,6 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from medianmesh_core.net.keys import Role
-
 LOCAL_IMAGE = "medianmesh:local"
 DASHBOARD_PORT = 8400
 CONFIG = "/config/medianmesh.yaml"  # inside a container; JSON is YAML too
@@ -27,12 +25,12 @@ class Service:
         return CONFIG in self.command
 
 
-def services_for(banks: Iterable[str], source: Role) -> list[Service]:
+def services_for(banks: Iterable[str], *, feed: bool) -> list[Service]:
     coordinator = "coordinator", CONFIG, "--bind", "0.0.0.0", "--state", "/state"
-    sources = {"plant": ("plant", CONFIG, "--endless"), "feed": ("feed", CONFIG)}
+    plant = Service("plant", "plant", ("plant", CONFIG, "--endless"))
     return [
         Service("coordinator", "coordinator", coordinator),
-        Service(source, source, sources[source]),
+        Service("feed", "plant", ()) if feed else plant,
         *(Service(agent_service(bank), bank, ("agent", "--name", bank)) for bank in banks),
         Service("dashboard", "operator", ("monitor",)),
     ]

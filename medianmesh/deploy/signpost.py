@@ -3,6 +3,7 @@
 Every container logs to the one terminal, and their first seconds scroll a single line away.
 """
 
+import itertools
 import os
 import sys
 import threading
@@ -10,26 +11,26 @@ import time
 from pathlib import Path
 
 from medianmesh.cli import main
+from medianmesh.deploy.health import dashboard_complaint
 
-_PAUSES_SECONDS = 2.0, 10.0, 15.0
-_LATER_PAUSE_SECONDS = 30.0
+# The first comes once the agents have settled, and before the first attack.
+_FIRST_SECONDS = 5.0
+_REPEAT_SECONDS = 30.0
 
 
-def _banner() -> str:
-    port = os.environ["MEDIANMESH_DASHBOARD"].rpartition(":")[2]
+def _announce() -> None:
+    port = int(os.environ["MEDIANMESH_DASHBOARD"].rpartition(":")[2])
+    while dashboard_complaint(port):
+        time.sleep(0.2)
     token = Path(os.environ["MEDIANMESH_TOKEN_FILE"]).read_text().strip()
     line = f"   Open the dashboard:  http://127.0.0.1:{port}/#token={token}   "
-    return "\n".join(["", "=" * len(line), line, "=" * len(line), ""])
-
-
-def _repeat(text: str) -> None:
-    pauses = iter(_PAUSES_SECONDS)
-    while True:
-        time.sleep(next(pauses, _LATER_PAUSE_SECONDS))
-        os.write(sys.stdout.fileno(), f"{text}\n".encode())
+    frame = "=" * len(line)
+    for pause in itertools.chain([_FIRST_SECONDS], itertools.repeat(_REPEAT_SECONDS)):
+        time.sleep(pause)
+        os.write(sys.stdout.fileno(), f"\n{frame}\n{line}\n{frame}\n\n".encode())
 
 
 if __name__ == "__main__":
     if os.environ["MEDIANMESH_LOG_FORMAT"] == "text":
-        threading.Thread(target=_repeat, args=(_banner(),), daemon=True).start()
+        threading.Thread(target=_announce, daemon=True).start()
     sys.exit(main(sys.argv[1:]))
