@@ -29,7 +29,7 @@ scenario:
     - {at: 14.5, do: join, bank: bus9}
   expect:
     - {that: steady, baseline: [3, 7], after: 7, banks: [bus1, bus2, bus3, bus7, bus8]}
-    - {that: ok, after: 5, banks: [bus1, bus2, bus3, bus7, bus8]}
+    - {that: ok, share: 0.8, after: 5, banks: [bus1, bus2, bus3, bus7, bus8]}
     - {that: flagged, after: 5, banks: [bus2, bus7]}
     - {that: clear, banks: [bus1, bus3, bus4, bus5, bus6, bus8, bus9, bus10]}
     - {that: event, name: left, banks: [bus4]}

@@ -28,7 +28,7 @@ scenario:
     - {at: 14, do: join, bank: bus7}
   expect:
     - {that: steady, baseline: [3, 7], after: 7, banks: &others [bus1, bus3, bus4, bus5, bus6, bus8, bus9]}
-    - {that: ok, after: 5, banks: *others}
+    - {that: ok, share: 0.8, after: 5, banks: *others}
     - {that: isolated, banks: [bus2], after: {event: cut, plus: 1}, before: 9}
     - {that: isolated, banks: [bus2], after: {event: partition, plus: 1}, before: 13.5}
     - {that: level, banks: [bus7], after: {event: joined, bank: bus7, plus: 1}}

@@ -27,7 +27,7 @@ scenario:
     - {at: 16, do: join, bank: y5}
   expect:
     - {that: steady, baseline: [3, 7], after: 7, banks: [y1, y2, y3]}
-    - {that: ok, after: 7, banks: [y1, y2, y3]}
+    - {that: ok, share: 0.8, after: 7, banks: [y1, y2, y3]}
     - {that: flagged, after: 5, banks: [y1]}
     - {that: clear, banks: [y2, y3, y4, y5]}
     - {that: event, name: left, banks: [y4]}

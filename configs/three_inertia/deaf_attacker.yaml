@@ -27,9 +27,9 @@ scenario:
   expect:
     - {that: steady, baseline: [3, 7], after: 7, banks: &others [y2, y3, y4, y5]}
     - {that: isolated, banks: [y1], after: {event: cut, plus: 1}, before: 9}
-    - {that: degraded, banks: *others, after: {event: cut, plus: 1}, before: 9}
+    - {that: degraded, share: 0.8, banks: *others, after: {event: cut, plus: 1}, before: 9}
     - {that: isolated, banks: [y1], after: {event: partition, plus: 1}, before: 13}
     - {that: level, banks: [y1], after: {event: joined, bank: y1, plus: 1}}
-    - {that: ok, after: {event: joined, bank: y1, plus: 2}}
+    - {that: ok, share: 0.8, after: {event: joined, bank: y1, plus: 2}}
     - {that: flagged, banks: [y1], after: {event: joined, bank: y1, plus: 2}}
     - {that: clear, banks: *others}

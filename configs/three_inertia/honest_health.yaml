@@ -25,11 +25,11 @@ scenario:
     - {at: 13, do: freeze, bank: y3}
     - {at: 15, do: resume, bank: y3}
   expect:
-    - {that: degraded, after: {event: leave, plus: 1}, before: 5}
-    - {that: ok, after: {event: joined, bank: y1, plus: 2}, before: 8}
-    - {that: degraded, after: {event: kill, plus: 1}, before: 10.5}
-    - {that: ok, after: {event: joined, bank: y2, plus: 2}, before: 13}
-    - {that: degraded, after: {event: freeze, plus: 1}, before: 15}
-    - {that: ok, after: {event: resume, plus: 2.5}}
+    - {that: degraded, share: 0.8, after: {event: leave, plus: 1}, before: 5}
+    - {that: ok, share: 0.8, after: {event: joined, bank: y1, plus: 2}, before: 8}
+    - {that: degraded, share: 0.8, after: {event: kill, plus: 1}, before: 10.5}
+    - {that: ok, share: 0.8, after: {event: joined, bank: y2, plus: 2}, before: 13}
+    - {that: degraded, share: 0.8, after: {event: freeze, plus: 1}, before: 15}
+    - {that: ok, share: 0.8, after: {event: resume, plus: 2.5}}
     - {that: error, below: 0.05, after: 3, banks: [y4, y5]}
     - {that: clear}

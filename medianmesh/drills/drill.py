@@ -7,6 +7,7 @@ from medianmesh.drills.judge import judge
 from medianmesh.drills.wording import timeline
 from medianmesh.recording.reader import Recording
 from medianmesh.recording.recorder import write_summary
+from medianmesh.report import write_report
 from medianmesh_core.config.setup import Setup
 from medianmesh_core.errors import InputError
 
@@ -26,6 +27,7 @@ def conclude(setup: Setup, folder: Path) -> bool:
     failed = sum(not verdict.passed for verdict in verdicts)
     outcome = {"passed": not failed, "verdicts": [asdict(verdict) for verdict in verdicts]}
     write_summary(folder, recording.summary | {"drill": outcome})
+    write_report(folder)
 
     print("Timeline")
     for line in timeline(recording.events()):

@@ -119,7 +119,7 @@ def _rows(
             # Not their worst: one of them may itself be starting up.
             return _within(expected.times, tallies, dict.fromkeys(names, median(others)))
         case EveryRow():
-            return _every_row(expected.that, tallies, window)
+            return _every_row(expected, tallies, window)
 
 
 def _within(times: float, tallies: dict[str, Tally], levels: dict[str, float]) -> Finding:
@@ -135,19 +135,20 @@ def _ratio(peak: float, level: float) -> float:
     return peak and peak / level
 
 
-def _every_row(wanted: str, tallies: dict[str, Tally], window: Span) -> Finding:
-    rows = sum(tally.rows for tally in tallies.values())
-    others = [
-        (first, name, word, count)
-        for name, tally in tallies.items()
-        for word, (count, first) in tally.seen.items()
+def _every_row(expected: EveryRow, tallies: dict[str, Tally], window: Span) -> Finding:
+    wanted = expected.that
+    right = {name: tally.seen.get(wanted, (0, 0.0))[0] for name, tally in tallies.items()}
+    name = min(tallies, key=lambda name: right[name] / tallies[name].rows)
+    worst = tallies[name]
+    if right[name] == worst.rows:
+        return True, f"all {sum(right.values()):,} rows {window}"
+    first, word = min(
+        (first, word)
+        for word, (_, first) in worst.seen.items()
         if word != wanted and (word in _FLAGS) == (wanted in _FLAGS)
-    ]
-    if not others:
-        return True, f"all {rows:,} rows {window}"
-    first, name, word, _ = min(others)
-    wrong = sum(count for *_, count in others)
-    return False, f"{wrong:,} of {rows:,} rows are not: {name} is {word} at {first:g} s"
+    )
+    found = f"{right[name]:,} of the {worst.rows:,} rows of {name}, which is {word} at {first:g} s"
+    return right[name] / worst.rows >= expected.share, found
 
 
 def _peak(name: str, tally: Tally) -> str:

@@ -7,6 +7,7 @@ from medianmesh_core.config.expectations import (
     ErrorBelow,
     ErrorLevel,
     ErrorSteady,
+    EveryRow,
     Expectation,
     Happens,
     Moment,
@@ -31,6 +32,8 @@ def describe(expected: Expectation) -> str:
             claim = f"{who}: error within {expected.times:g} times that of the others"
         case Happens():
             claim = f"{who + ': ' if expected.banks else ''}`{expected.name}` is recorded"
+        case EveryRow(share=share) if share < 1:
+            claim = f"{who}: {expected.that} in {100 * share:g}% of the rows"
         case _:
             claim = f"{who}: {expected.that}"
     edges = (("from", expected.after), ("until", expected.before))
@@ -61,7 +64,7 @@ class _Line:
 def timeline(events: Iterable[Event]) -> Iterator[str]:
     lines: dict[tuple[str, str], _Line] = {}
     for event in events:
-        if event.name in _CHATTER:
+        if event.name in _CHATTER or (event.name == "mended" and event.t == 0):
             continue
         news = event.name, event.detail
         # Lines go out in order, as soon as nobody else can join them.

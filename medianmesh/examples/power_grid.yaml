@@ -48,4 +48,4 @@ scenario:
     - {that: error, below: 0.05, after: 5, banks: [bus1, bus2, bus3, bus4, bus6, bus7, bus8, bus9]}
     - {that: flagged, after: 10, banks: [bus2, bus7]}
     - {that: clear, banks: [bus1, bus3, bus4, bus5, bus6, bus8, bus9]}
-    - {that: ok, after: {event: joined, bank: bus5, plus: 1}}
+    - {that: ok, share: 0.8, after: {event: joined, bank: bus5, plus: 1}}

@@ -65,6 +65,7 @@ class EveryRow(Window):
     """Every row has this status, or is flagged, or is not."""
 
     that: Literal["ok", "degraded", "isolated", "flagged", "clear"]
+    share: Annotated[float, Field(gt=0, le=1)] = 1.0  # of each agent's rows
 
 
 class Absent(Window):
