@@ -1,0 +1,1 @@
+"""The parts of `medianmesh demo`: its live table, its verdict and its picture."""
