@@ -12,3 +12,9 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--campaign", type=int, default=24, metavar="RUNS", help="seeds of the fault campaign"
+    )

@@ -1,0 +1,44 @@
+"""The seeded campaign. `make campaign` runs 1,000 seeds; a test's id is its seed."""
+
+import numpy as np
+
+from medianmesh.api import resolve
+from medianmesh.result import collect
+from medianmesh.runs.job import prepare
+from medianmesh.runs.simulator import Simulator
+from medianmesh.runs.stepped import play
+from support.campaign import INITIAL_ERROR, NOISE, TROUBLE, random_config
+
+# Coasting for 6 s on a mode that grows at 0.2/s, in three states. Attacks go up to 1e300.
+BOUND = 30 * INITIAL_ERROR
+RECOVERED = 200 * NOISE
+
+
+def pytest_generate_tests(metafunc):
+    metafunc.parametrize("seed", range(metafunc.config.getoption("campaign")), ids="seed{}".format)
+
+
+def test_the_error_stays_bounded_and_the_network_recovers(seed):
+    config, liars = random_config(seed)
+    job = prepare(resolve(config))
+    banks, states = list(job.setup.banks), job.setup.plant.states
+    honest = [bank not in liars for bank in banks]
+    happened = set()
+    for stretch in play(job.setup, 1, Simulator(job.setup, job.design, job.samples())):
+        if not stretch.truths[0].t:
+            break
+        run = collect([stretch], banks, states)
+        happened |= {event.name for event in run.events}
+        error = np.abs(run.estimates - run.truth[:, None]).max(axis=2)
+        ran = run.status != ""
+        assert (error[ran] < BOUND).all(), f"seed {seed}: error {error[ran].max():g} at {run.t[0]}"
+        if (
+            run.t[0] > TROUBLE[1] + 2
+            and len(run.t) >= 50
+            and (run.status == "ok").all()
+            and error.max() < RECOVERED
+            and not run.flagged[:, honest].any()
+        ):
+            assert happened >= {event["do"] for event in config["scenario"]["events"]}
+            return
+    raise AssertionError(f"seed {seed}: not recovered by the end: {run.status[-1]}, {error[-1]}")

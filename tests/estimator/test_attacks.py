@@ -1,0 +1,73 @@
+"""The paper's plant on the default gains."""
+
+from typing import get_args
+
+import numpy as np
+import pytest
+
+import medianmesh
+from medianmesh_core.config.scenario import AttackKind
+from support.three_inertia import BANKS, attack, config, errors
+
+KINDS = get_args(AttackKind)
+SIZELESS = ("freeze", "replay", "dropout", "nan", "inf")
+CASES = [
+    *(
+        (bank, kind, 1e300 if (i + j) % 2 else 0.5)
+        for i, bank in enumerate(BANKS)
+        for j, kind in enumerate(KINDS)
+    ),
+    *(
+        ("y1", kind, 1e300 if j % 2 == 0 else 0.5)
+        for j, kind in enumerate(KINDS)
+        if kind not in SIZELESS
+    ),
+]
+
+
+@pytest.mark.parametrize(("bank", "kind", "value"), CASES)
+def test_one_liar_is_outvoted_flagged_and_then_cleared(bank, kind, value):
+    lie = attack(bank, kind, value, at=1.5, until=4.5, delay=0.7)
+    run = medianmesh.simulate(config(lie, noise=False, duration=7.5))
+    error, liar = errors(run), BANKS.index(bank)
+    assert error[(run.t > 4) & (run.t < 4.5)].max() < 1e-6
+    assert error[-1].max() < 1e-6
+    assert run.flagged[(run.t > 3.5) & (run.t < 4.5), liar].all()
+    assert not np.delete(run.flagged, liar, axis=1).any()
+    assert not run.flagged[run.t < 1.5].any()
+    assert not run.flagged[-1].any()
+    assert (run.status[run.t > 1.5] == "ok").all()
+
+
+@pytest.mark.parametrize("bank", BANKS)
+@pytest.mark.parametrize("kind", ["bias", "omniscient"])
+def test_a_liar_from_the_first_sample_only_delays_convergence(bank, kind):
+    run = medianmesh.simulate(config(attack(bank, kind, 1e300), noise=False, duration=12))
+    assert errors(run)[-1].max() < 1e-6
+    assert list(run.flagged[-1]) == [each == bank for each in BANKS]
+    assert run.flagged.any(axis=0).sum() == 1
+
+
+def test_noise_alone_raises_no_flag_in_100_000_samples():
+    run = medianmesh.simulate(config(duration=1000))
+    assert len(run.t) == 100_000
+    assert 1e-4 < errors(run)[200:].max() < 0.1  # the noise was on
+    assert not run.flagged.any()
+
+
+@pytest.mark.parametrize("kind", ["bias", "omniscient"])
+def test_q_plus_one_colluders_defeat_it(kind):
+    lies = [attack(bank, kind, 1.0, at=2) for bank in ("y1", "y2")]
+    run = medianmesh.simulate(config(*lies, duration=8))
+    assert errors(run)[run.t < 2][-1].max() < 0.02
+    assert errors(run)[-1].min() > 0.3
+    # Nothing inside the network can tell: it trusts the liars.
+    assert (run.status[-1] == "ok").all()
+
+
+def test_a_bank_of_several_sensors_is_one_vote():
+    document = config(attack("both", "bias", 1e6, at=2), noise=False, duration=6)
+    document["banks"] = {"both": ["y1", "y4"], "y2": ["y2"], "y3": ["y3"], "y5": ["y5"]}
+    run = medianmesh.simulate(document)
+    assert errors(run)[-1].max() < 1e-6
+    assert list(run.flagged[-1]) == [True, False, False, False]
