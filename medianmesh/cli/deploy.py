@@ -44,7 +44,7 @@ def run(arguments: argparse.Namespace) -> int:
     deployment = Deployment(setup, arguments.out, arguments.image, arguments.feed, arguments.force)
     if arguments.swarm:
         manifest = deployment.write_stack(places)
-        start = f"docker stack deploy -c {shlex.quote(str(manifest))} medianmesh"
+        start = f"docker stack deploy -c {shlex.quote(str(manifest))} mesh"
     else:
         manifest = deployment.write_compose(arguments.build)
         compose = f"docker compose -f {shlex.quote(str(manifest))}"

@@ -29,7 +29,7 @@ class Deployment:
 
     def write_compose(self, build: Path | None) -> Path:
         services = services_for(self.setup.banks, feed=self.feed)
-        context = build and self._relative(build)
+        context = self._relative(build) if build else None
         # A config that is at home in the folder is used where it lies, so that an edit counts.
         own = Path(self.setup.source).resolve()
         at_home = own.is_relative_to(self.folder.resolve()) and not _names_files(own)
