@@ -24,6 +24,7 @@ class Census:
         self.reports: dict[str, Report] = {}
         self._owed: dict[str, float] = {}  # since when a sample has gone unanswered, by agent
         self._truth: Truth | None = None
+        self._emulated = False
         self._t, self._moved_at = -math.inf, 0.0
 
     def add(self, stretch: Stretch, directory: Directory | None, now: float) -> None:
@@ -35,6 +36,7 @@ class Census:
             self.reports[report.name] = report
             self._owed.pop(report.name, None)
         self._truth = stretch.truths[-1] if stretch.truths else self._truth
+        self._emulated |= any(truth.x is not None for truth in stretch.truths)
         batches: list[Truth | Report] = [*stretch.truths, *stretch.reports]
         newest = max((batch.t[-1] for batch in batches if batch.t), default=-math.inf)
         if newest > self._t:
@@ -48,7 +50,7 @@ class Census:
         self._owed.pop(name, None)
 
     def health(self, errors: dict[str, float], now: float) -> Health:
-        directory, truth = self.directory, self._truth
+        directory = self.directory
         roster = directory.roster if directory else None
         strangers = {*self.reports, *(directory.agents if directory else ())} - {*self._banks}
         agents = [self._agent(n, errors.get(n), now) for n in (*self._banks, *sorted(strangers))]
@@ -62,7 +64,7 @@ class Census:
         return Health(
             coordinator=self._answering,
             flow=self._flow(now),
-            emulated=truth is not None and truth.x is not None,
+            emulated=self._emulated,
             t=self._t if math.isfinite(self._t) else None,
             q=roster.q if roster else None,
             tolerates=tolerates,

@@ -56,8 +56,8 @@ def _under_guarantee(health: Health) -> Verdict:
         detail = "It has no flag so far. The vote protects the estimate with or without one."
         return Verdict("caught", f"{_are(hidden)} under attack", detail)
     if flagged and health.emulated and not any(agent.attack for agent in health.running):
-        detail = "No attack is under way. A flag clears once the bank agrees with the others again."
-        return Verdict("caught", f"{_are(flagged)} still flagged", detail)
+        detail = "A flag clears once the bank has agreed with the others for a while."
+        return Verdict("caught", f"{_are(flagged)} flagged, but not under attack", detail)
     if flagged:
         headline = f"{_are(flagged)} lying, and the network is not fooled"
         return Verdict("caught", headline, "The honest banks outvote the false readings.")
