@@ -10,6 +10,7 @@ from medianmesh_core.arrays import Array
 from medianmesh_core.blueprint import Basis, Design, Observer
 from medianmesh_core.config.setup import Setup
 from medianmesh_core.design import observer_for
+from medianmesh_core.design.accuracy import dead_zones, vote_deviations
 from medianmesh_core.errors import InputError
 from medianmesh_core.model import Bank, Plant
 from medianmesh_core.voters import voted_coordinates
@@ -27,7 +28,9 @@ class Designs:
         self.basis = design.basis
         self.q = design.q
         self._banks = dict(setup.banks)
-        self.observers = dict(design.observers)
+        self.observers: dict[str, Observer] = {}
+        self._deviations: dict[str, Array] = {}  # of each vote; NaN where the bank has none
+        self._enrol(design.observers)
         self._patience = _patience(setup.plant.A, setup.plant.dt)
 
     def admit(self, name: str, bank: Bank | None) -> None:
@@ -49,20 +52,21 @@ class Designs:
             )
         if len(self._banks) >= limits.BANKS:
             raise InputError(f"the network already knows {limits.BANKS} banks, its limit")
-        self.observers[name] = self._observer(self.basis, bank)
+        self._enrol({name: self._observer(self.basis, bank)})
         self._banks[name] = bank
 
     def inherit(self, basis: Basis) -> None:
         """Take over the basis that running agents hold, which another LAPACK may have made."""
         if not _describes(basis, self._setup.plant):
             raise InputError("different model: the agent's basis is not one of this plant")
-        self.observers = {name: self._observer(basis, bank) for name, bank in self._banks.items()}
+        self._enrol({name: self._observer(basis, bank) for name, bank in self._banks.items()})
         self.basis = basis
 
     def charter(self, name: str) -> Charter:
         return Charter(
             self.basis,
             self.observers[name],
+            self._dead_zone(name),
             self._setup.plant.dt,
             self._design.rounds,
             self._design.gains,
@@ -78,7 +82,7 @@ class Designs:
     def median_error(self, members: Sequence[str]) -> tuple[Array, Array]:
         """The noise and the slack that the median of these banks can show, per coordinate."""
         observers = [self.observers[name] for name in members]
-        noise = [np.sqrt(np.abs(((o.M @ o.P) * o.M).sum(axis=1))) for o in observers]
+        noise = [self._deviations[name][list(self.observers[name].votes)] for name in members]
         least = self.basis.bound * np.finfo(float).eps
         return (
             np.maximum(self._worst_median(observers, noise), least),
@@ -92,6 +96,18 @@ class Designs:
                 return observer_for(self._setup, basis, bank)
         except (ValueError, ArithmeticError) as error:
             raise InputError(f"cannot design an observer for {bank.name}: {error}") from None
+
+    def _dead_zone(self, name: str) -> Array:
+        if self._design.gains is not None:
+            return np.zeros(len(self.basis.W))  # the paper's law has none
+        deviations = np.array(list(self._deviations.values()))
+        zone: Array = dead_zones(deviations)[list(self._deviations).index(name)]
+        return zone
+
+    def _enrol(self, observers: dict[str, Observer]) -> None:
+        self.observers |= observers
+        deviations = vote_deviations(observers.values(), len(self.basis.W))
+        self._deviations.update(zip(observers, deviations, strict=True))
 
     def _worst_median(self, observers: list[Observer], errors: list[Array]) -> Array:
         """q liars can move the median q places towards the least accurate voter."""

@@ -50,7 +50,10 @@ def _as_data(directory: Directory) -> dict[str, Any]:
         "missing": directory.missing,
         "evicted": directory.evicted,
         "cut": directory.cut,
-        "sources": {name: list(beat.outlets) for name, beat in directory.sources.items()},
+        "sources": {
+            name: {"banks": list(beat.outlets), "dropped": beat.dropped}
+            for name, beat in directory.sources.items()
+        },
         "dropped": directory.dropped,
     }
 
@@ -84,9 +87,10 @@ def _as_text(status: dict[str, Any]) -> str:
     lines += [f"{key}: {', '.join(status[key])}" for key in ("missing", "evicted") if status[key]]
     if status["cut"]:
         lines.append(f"cut: {', '.join('–'.join(link) for link in status['cut'])}")
-    for name, each in (*status["agents"].items(), ("the coordinator", status)):
-        if each["reason"] not in ("", status["reason"]):
-            lines.append(f"{name}: {each['reason']}")
+    for name, agent in status["agents"].items():
+        if agent["reason"] not in ("", status["reason"]):
+            lines.append(f"{name}: {agent['reason']}")
+    for name, each in (status["agents"] | status["sources"] | {"coordinator": status}).items():
         if each["dropped"]:
             counts = (f"{count:,} {cause}" for cause, count in sorted(each["dropped"].items()))
             lines.append(f"dropped by {name}: {', '.join(counts)}")

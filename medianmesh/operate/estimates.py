@@ -13,8 +13,7 @@ from medianmesh_core.net.node import Node
 from medianmesh_core.net.place import Place
 
 _POLL_SECONDS = 0.1
-# The first agent to be heard need not be the best.
-_FIRST_LOOK_SECONDS = 0.2
+_MEETING_SECONDS = 3.0
 
 
 class Estimates:
@@ -39,17 +38,17 @@ class Estimates:
         timeout: float | None = None,
     ) -> None:
         self._node = Node(Place.parse(operator, coordinator, keys).check(insecure=insecure))
+        self._timeout = timeout
+        self._rows: deque[Row] = deque()
         try:
             plant = fetch_config(self._node, timeout)["plant"]
+            self.states: tuple[str, ...] = tuple(plant["states"])
+            self._monitor = Monitor(self._node, len(self.states))
+            self._selection = Selection(plant["dt"], agent)
+            self._meet(agent)
         except BaseException:
             self.close()
             raise
-        self.states: tuple[str, ...] = tuple(plant["states"])
-        self._monitor = Monitor(self._node, len(self.states))
-        self._selection = Selection(plant["dt"], agent)
-        self._unconfirmed, self._timeout = agent, timeout
-        self._rows: deque[Row] = deque()
-        self._first_heard: float | None = None
 
     def __enter__(self) -> Self:
         return self
@@ -68,23 +67,22 @@ class Estimates:
             if self._timeout is not None and time.monotonic() - started > self._timeout:
                 raise RunError(f"no estimate for {self._timeout:g} s; see `medianmesh status`")
             self._listen()
+            self._rows.extend(self._selection.rows(time.monotonic()))
         return self._rows.popleft()
 
     def close(self) -> None:
         self._node.close()
 
-    def _listen(self) -> None:
-        reports = self._monitor.poll(_POLL_SECONDS).reports
-        now = time.monotonic()
-        for report in reports:
-            self._selection.hear(report, now)
-            self._first_heard = self._first_heard or now
-        if self._first_heard and now - self._first_heard > _FIRST_LOOK_SECONDS:
-            self._rows.extend(self._selection.rows(now))
-        if self._unconfirmed and (directory := self._monitor.directory):
+    def _meet(self, agent: str | None) -> None:
+        """Hear every agent before the first row, as the first to be heard need not be the best."""
+        deadline = time.monotonic() + _MEETING_SECONDS
+        while not self._monitor.listening and time.monotonic() < deadline:
+            self._listen()
+        if agent and (directory := self._monitor.directory):
             known = [*directory.agents, *directory.missing]
-            if self._unconfirmed not in known:
-                raise InputError(
-                    f"no agent is named {self._unconfirmed!r}; there are {', '.join(known)}"
-                )
-            self._unconfirmed = None
+            if agent not in known:
+                raise InputError(f"no agent is named {agent!r}; there are {', '.join(known)}")
+
+    def _listen(self) -> None:
+        for report in self._monitor.poll(_POLL_SECONDS).reports:
+            self._selection.hear(report, time.monotonic())

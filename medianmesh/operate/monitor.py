@@ -72,6 +72,11 @@ class Monitor:
             stretch.events.append(Event(self.t, "coordinator_down"))
         return stretch
 
+    @property
+    def listening(self) -> bool:
+        """Whether it hears everybody whom the coordinator lists."""
+        return self.directory is not None and not self._tap.silent
+
     def hears_all(self, agents: Collection[str]) -> bool:
         """Whether these agents hear each other and a source, and this monitor hears them all."""
         directory = self.directory

@@ -68,7 +68,6 @@ class Selection:
         if stream is None or stream.run != report.run or report.t[0] <= stream.t:
             stream = self._streams[report.name] = _Stream(report, rewound=stream is not None)
         stream.add(report)
-        stream.rewound &= stream.t < self._t
         for other in self._streams.values():
             if other.run != stream.run or other.t < stream.t:
                 other.overdue_since = min(other.overdue_since, now)
@@ -83,8 +82,8 @@ class Selection:
         # Feeds of single banks keep their run's name when they start again.
         if leader.run != self._run or leader.rewound or leader.t < self._t - self._horizon:
             self._run, self._t = leader.run, -inf
-            for stream in self._streams.values():
-                stream.rewound = False
+        for stream in self._streams.values():
+            stream.rewound &= stream.t < self._t
         peers = sorted(n for n, stream in live.items() if stream.run == leader.run)
         for batch in [each for each in leader.batches if each.t[-1] > self._t]:
             for i in range(bisect_right(batch.t, self._t), len(batch.t)):

@@ -42,7 +42,8 @@ class SourceProcess:
         node, commands = self._node, self._console.address if self._console else ""
         contact = Contact(node.incarnation, commands, self._telemetry.address, node.key)
         outlets = {bank: outlet.address for bank, outlet in self.outlets.items()}
-        return SourceBeat(self._name, contact, self._setup.plant.fingerprint, outlets, leaving)
+        model = self._setup.plant.fingerprint
+        return SourceBeat(self._name, contact, model, outlets, leaving, dict(node.dropped))
 
     def await_agents(self, timeout: float | None = None) -> None:
         """Until the agents hear this source and each other, so that no early sample is lost."""
