@@ -45,13 +45,14 @@ def play(setup: Setup, rounds: int, cast: SteppedCast) -> Iterator[Stretch]:
     beats, beats_wanted = 0, 0
     while True:
         events = cast.direct(script, k, 0.0)
+        # The clock counts beats, so that leases also suit a plant that is sampled hourly.
+        beating = beats < beats_wanted and k % beat_every == 0
+        beats += beating
         if events or k == 0:
             # One exchange tells the coordinator of a change, and the next tells the agents.
             events += cast.converse(beats * BEAT_SECONDS) + cast.converse(beats * BEAT_SECONDS)
             beats_wanted = beats + _BEATS_AFTER_CHANGE
-        elif beats < beats_wanted and k % beat_every == 0:
-            # The clock counts beats, so that leases also suit a plant that is sampled hourly.
-            beats += 1
+        elif beating:
             events += cast.converse(beats * BEAT_SECONDS)
         samples = 1 if spying else _LONGEST_STRETCH
         if beats < beats_wanted:
