@@ -6,6 +6,7 @@ import numpy as np
 
 from medianmesh_core import limits
 from medianmesh_core.config.banks import bank_from, checked_bank_name
+from medianmesh_core.config.expectations import Moment
 from medianmesh_core.config.plant import refuse_clashes
 from medianmesh_core.config.problems import Problem, Where, blamed_on
 from medianmesh_core.config.scenario import Lifecycle, Scenario
@@ -107,6 +108,8 @@ def _mentions(config: Config) -> Iterator[tuple[Where, Collection[str]]]:
                 where = "scenario", part, i, key
                 if value and key in ("bank", "banks", "link"):
                     yield where, [value] if key == "bank" else value
+                elif isinstance(value, Moment) and value.bank:
+                    yield (*where, "bank"), [value.bank]
                 elif key == "groups":
                     yield where, [name for group in value for name in group]
 

@@ -151,8 +151,8 @@ def _unknown_key(location: Where) -> str:
         ]
         if fields:
             sections = list(_sections(fields[0].annotation))
-        elif isinstance(key, str):  # the tag of an event or an expectation
-            sections = [s for s in sections if key in _tags(s)]
+        elif isinstance(key, str):  # which member of a union it is
+            sections = [s for s in sections if key in (*_tags(s), s.__name__)]
     key = str(location[-1])
     here = [name for section in sections for name in section.model_fields if name != "model"]
     homes = {"": Config} | {
