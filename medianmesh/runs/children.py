@@ -64,11 +64,14 @@ class Child:
         self.process.stdin.close()
 
 
-def replies(children: Iterable[Child]) -> dict[str, cues.Reply]:
-    """One from each. Whichever fails first is noticed, though the others may be waiting for it."""
+def replies(children: Iterable[Child], needed: Iterable[Child] = ()) -> dict[str, cues.Reply]:
+    """One from each. The first to fail, of these or of those that they need, is noticed, though
+    the others may be waiting for it."""
     asked = list(children)
+    bystanders = [child for child in needed if child not in asked]
     found: dict[str, cues.Reply] = {}
     while waiting := [child for child in asked if child.name not in found]:
+        waiting += bystanders
         ready = wait([child.tether.connection for child in waiting])
         found |= {
             child.name: child.reply() for child in waiting if child.tether.connection in ready

@@ -56,7 +56,7 @@ class Lockstep(ProcessCast, SteppedCast):
         children = [self.children[name] for name in names]
         for child in children:
             child.send(cue)
-        return replies(children)
+        return replies(children, self.children.values())
 
     def _stop(self, name: str, *, gracefully: bool) -> None:
         super()._stop(name, gracefully=gracefully)
