@@ -1,0 +1,69 @@
+"""The shipped drills in the simulator, on other seeds than their own."""
+
+import numpy as np
+import pytest
+
+import medianmesh
+from medianmesh.drills.judge import judge
+from medianmesh.recording.reader import Recording
+from medianmesh.runs.job import prepare
+from medianmesh.runs.record import record_simulation
+from medianmesh_agent.machine import Agent
+from medianmesh_core.config.load import load_setup, setup_from
+from support import ROOT, THREE_INERTIA
+
+EXAMPLES = ROOT / "medianmesh" / "examples"
+DRILLS = {
+    f"{plant}/{path.stem}": path
+    for plant in ("three_inertia", "power_grid")
+    for path in sorted((ROOT / "configs" / plant).glob("*.yaml"))
+}
+
+
+@pytest.mark.parametrize("seed", [2, 3, 4])
+@pytest.mark.parametrize("name", [name for name in DRILLS if "too_many" not in name])
+def test_a_shipped_drill_passes_in_every_row(name, seed, tmp_path):
+    document = load_setup(DRILLS[name]).document
+    document["scenario"]["seed"] = seed
+    for expectation in document["scenario"]["expect"]:
+        expectation.pop("share", None)  # it allows for a busy host, and the simulator has none
+    setup = setup_from(document)
+    record_simulation(prepare(setup), tmp_path)
+    verdicts = judge(Recording(tmp_path), setup.scenario.expect)
+    assert len(verdicts) >= 6
+    assert [verdict for verdict in verdicts if not verdict.passed] == []
+
+
+@pytest.mark.parametrize("name", DRILLS)
+def test_a_drill_is_on_its_examples_plant(name):
+    example = load_setup(EXAMPLES / f"{name.split('/')[0]}.yaml")
+    assert load_setup(DRILLS[name]).document["plant"] == example.document["plant"]
+
+
+def play(path, duration, *events):
+    document = load_setup(path).document
+    document["scenario"] |= {"duration": duration, "events": list(events), "expect": []}
+    return medianmesh.simulate(document)
+
+
+def test_a_joiners_observer_starts_from_the_network():
+    """Started anywhere else, it would be a third liar, and be flagged."""
+    attacks = [{"at": 2, "do": "attack", "bank": bank, "value": 1e9} for bank in ("bus2", "bus7")]
+    join = {"at": 4, "do": "join", "bank": "bus5"}
+    result = play(EXAMPLES / "power_grid.yaml", 6, *attacks, join)
+    assert result.status[-1, 4] == "ok"
+    assert np.flatnonzero(result.flagged.any(axis=0)).tolist() == [1, 6]
+
+
+def test_an_agent_with_an_old_roster_goes_on_saying_that_the_guarantee_is_off(monkeypatch):
+    """y5 learns of y2's crash only from its neighbours, who then get a roster without y2."""
+    obey = Agent.obey
+
+    def obey_but_once(agent, orders):
+        if agent.name != "y5" or not agent.admitted:
+            obey(agent, orders)
+
+    monkeypatch.setattr(Agent, "obey", obey_but_once)
+    result = play(THREE_INERTIA, 9, {"at": 2, "do": "kill", "bank": "y2"})
+    assert "lost" in [event.name for event in result.events]
+    assert set(result.status[result.t >= 2.5, 4]) == {"degraded"}
