@@ -1,7 +1,6 @@
 """The last half minute or so of every signal, in a fixed number of slots."""
 
 import math
-import warnings
 from collections import deque
 from typing import Any
 
@@ -99,8 +98,9 @@ class History:
         residual = np.array([each.residual.read(slots) for each in traces])
         error = np.array([each.error.read(slots) for each in traces])
         if not self._truths:
-            with warnings.catch_warnings(action="ignore"):  # of slots that no agent has filled
-                error = np.abs(x - np.nanmedian(x, axis=0))
+            filled = ~np.isnan(x).all(axis=0)
+            with np.errstate(all="ignore"):
+                error[:, filled] = np.abs(x[:, filled] - np.nanmedian(x[:, filled], axis=0))
         lines = {
             name: {
                 "x": _plain(x[row], 7),

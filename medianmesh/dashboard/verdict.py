@@ -53,11 +53,14 @@ def _under_guarantee(health: Health) -> Verdict:
     flagged = [agent.name for agent in health.running if agent.flagged]
     hidden = [agent.name for agent in health.running if agent.attack and not agent.flagged]
     if hidden:
-        detail = "It has no flag so far. The vote protects the estimate with or without one."
+        detail = "No flag so far. The vote protects the estimate with or without one."
         return Verdict("caught", f"{_are(hidden)} under attack", detail)
     if flagged and health.emulated and not any(agent.attack for agent in health.running):
         detail = "A flag clears once the bank has agreed with the others for a while."
         return Verdict("caught", f"{_are(flagged)} flagged, but not under attack", detail)
+    if flagged and not health.emulated:
+        detail = "Readings that disagree with the majority are outvoted."
+        return Verdict("caught", f"{_are(flagged)} flagged", detail)
     if flagged:
         headline = f"{_are(flagged)} lying, and the network is not fooled"
         return Verdict("caught", headline, "The honest banks outvote the false readings.")

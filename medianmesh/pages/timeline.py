@@ -95,6 +95,9 @@ class Timeline:
         subject, detail = event.bank, event.detail
         if event.name in _LINKS:
             subject, detail = "–".join(sorted((subject, detail))), ""
+        last = self.latest[-1] if self.latest else None
+        if last and last.name == event.name == "mended" and last.t == event.t:
+            self.latest.pop()  # only the final plan of one moment matters
         reach = _BURST_SECONDS if event.name in _BURSTS else 0.0
         for entry in itertools.islice(reversed(self.latest), _LOOK_BACK):
             if (entry.name, entry.detail) == (event.name, detail):

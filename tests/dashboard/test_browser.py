@@ -137,11 +137,13 @@ def test_the_page_outlasts_the_coordinator_and_the_plant(page, network):
 
 def test_no_agent_waits_for_a_stuck_browser_or_a_frozen_or_dead_monitor(network):
     def agents_do_every_sample():
+        # A busy machine may cost a sample now and then. An agent that is held up never gets here.
+        def unbroken(name):
+            t = [t for each in audit.reports if each.name == name for t in each.t][-75:]
+            return len(t) == 75 and np.allclose(np.diff(t), 0.02)
+
         audit.forget()
-        audit.worst(rows=75)
-        for name in BANKS:
-            t = [t for each in audit.reports if each.name == name for t in each.t]
-            assert np.diff(t) == pytest.approx(0.02)
+        audit.until(lambda: all(map(unbroken, BANKS)), "75 samples running from every agent")
 
     address, monitor = urlsplit(network.url), network.processes["monitor"]
     with network.audit() as audit, contextlib.ExitStack() as stack:

@@ -2,6 +2,8 @@
 
 import { $, figure, fill, html } from "./dom.js";
 
+const ROWS_IN_SIGHT = 6;
+
 // By status: a tone, a sign and a word.
 const LOOKS = {
   ok: ["good", "✓", "ok"],
@@ -41,5 +43,7 @@ function row(agent) {
 }
 
 export function drawAgents(view) {
-  fill($("agents"), view.agents, row);
+  // Where the table must scroll, those with something to tell come first.
+  const quiet = (agent) => view.agents.length > ROWS_IN_SIGHT && look(agent)[0] === "good";
+  fill($("agents"), [...view.agents].sort((a, b) => quiet(a) - quiet(b)), row);
 }

@@ -55,7 +55,7 @@ function trace(list, t, { y, style, name, band }, [low, high]) {
     customdata: y,
     name,
     mode: "lines",
-    line: { color: look.stroke, width: parseFloat(look.strokeWidth), dash },
+    line: { color: look.stroke, width: parseFloat(look.strokeWidth), dash, simplify: style !== "truth" },
     fill: band ? "tonexty" : "none",
     hovertemplate: "%{customdata:.4~g}",
   };

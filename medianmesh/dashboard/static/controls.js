@@ -47,7 +47,7 @@ export function drawControls(view) {
 
   const limits = [];
   if (view.flow === "live" && !view.emulated) limits.push("Real data cannot be attacked from here.");
-  if (!view.coordinator) limits.push("Leaving and cutting need the coordinator.");
+  if (!view.coordinator) limits.push("Agents carry on without the coordinator, but leaving and cutting need it.");
   setText($("limits"), limits.join(" "));
 }
 

@@ -32,7 +32,7 @@ function buildNode(name, { x, y, dx, dy }, scale) {
     x: centred ? 0 : dx * gap + 5 * Math.sign(dx),
     style: `text-anchor: ${centred ? "middle" : dx > 0 ? "start" : "end"}`,
   };
-  const top = dy * (gap + (centred ? 12 : 8)) - 2;
+  const top = dy * (gap + (centred ? 14 : 8)) - 2;
   const short = name.length > NAME_CHARACTERS ? `${name.slice(0, NAME_CHARACTERS - 1)}…` : name;
   const node = svg(
     "g",

@@ -39,8 +39,7 @@ function drawFigures() {
   $("error-tile").hidden = view.flow !== "waiting" && !view.emulated;
   setText($("clock"), view.t === null ? "" : `t = ${seconds(view.t)}`);
   $("coordinator").className = `badge ${view.coordinator ? "good" : "warn"}`;
-  const down = view.flow === "live" ? "coordinator down; the agents carry on" : "coordinator down";
-  setText($("coordinator"), view.coordinator ? "coordinator up" : down);
+  setText($("coordinator"), view.coordinator ? "coordinator up" : "coordinator down");
 }
 
 function drawChoices() {
