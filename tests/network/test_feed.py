@@ -1,0 +1,208 @@
+"""Live data through real agents. The plant is a cart pushed by a known force, so that each
+estimate can be compared with a closed form."""
+
+import json
+import math
+import shutil
+import socket
+import subprocess
+import threading
+from itertools import islice
+
+import pytest
+
+from medianmesh import Estimates, Feed, InputError, RunError
+from medianmesh.operate.monitor import Monitor
+from medianmesh_core.net.node import Node
+from medianmesh_emulator.process import SourceProcess
+from support import wait_for
+from support.network import Network, free_port
+
+DT, BANKS, SAMPLES = 0.01, ("y1", "y2", "y3"), 150
+CONFIG = {
+    "plant": {
+        "A": [[0, 1], [0, 0]],
+        "B": [[0], [1]],
+        "C": [[1, 0]] * 3,
+        "dt": DT,
+        "initial_error": 1,
+    }
+}
+
+
+def state(t):
+    return [0.5 + t**2, 2 * t]  # under u = 2
+
+
+def record(k, lie=0.0):
+    position = state(k * DT)[0]
+    return {"t": round(k * DT, 9), "u1": 2, "y1": position, "y2": position + lie, "y3": position}
+
+
+def table():
+    rows = [record(0).keys(), *(record(k).values() for k in range(SAMPLES))]
+    return "".join(",".join(map(str, row)) + "\n" for row in rows)
+
+
+@pytest.fixture(scope="module")
+def network(tmp_path_factory):
+    feeds = [word for bank in BANKS for word in ("--feed", bank)]
+    with Network(tmp_path_factory.mktemp("network"), CONFIG, *feeds) as network:
+        network.start("coordinator", *BANKS)
+        network.until(lambda d: d.roster and len(d.roster.members) == 3, "the agents")
+        yield network
+
+
+@pytest.fixture
+def received(network):
+    """A function that gives every row of one feeding, as `Estimates` yields them."""
+    with Estimates(network.address, keys=network.keys, timeout=60) as estimates:
+        rows = []
+        thread = threading.Thread(target=lambda: rows.extend(islice(estimates, SAMPLES)))
+        thread.start()
+        yield lambda: thread.join() or rows
+        thread.join()
+
+
+def check(rows):
+    assert [row.t for row in rows] == pytest.approx([k * DT for k in range(SAMPLES)])
+    assert rows[-1].x == pytest.approx(state(rows[-1].t), abs=0.05)
+
+
+def test_a_file_is_replayed_with_its_flaws_noted(network, received, tmp_path):
+    lines = table().splitlines(keepends=True)
+    del lines[20:23]
+    (tmp_path / "log.csv").write_text("".join(lines))
+    result = network.cli("feed", tmp_path / "log.csv")
+    assert (result.returncode, result.stdout) == (0, f"{SAMPLES} samples fed\n")
+    assert "3 samples with no row" in result.stderr
+    check(received())
+
+
+def test_a_piped_file_is_paced(network, received):
+    with Node(network.place("operator")) as node:
+        monitor, sent = Monitor(node, 2), {}
+        feed = network.spawn("feed", "feed", "--config", network.config, *network.flags, stdin=-1)
+        feed.stdin.write(table().replace(",", ";").replace(".", ",").encode("utf-16"))
+        feed.stdin.flush()
+
+        def all_sent():
+            for truth in monitor.poll(0.1).truths:
+                sent.update(zip(truth.t, truth.clock, strict=True))
+            return max(sent, default=0) > (SAMPLES - 1.5) * DT
+
+        wait_for(all_sent, "the samples")
+    first, last = min(sent), max(sent)
+    assert sent[last] - sent[first] > (last - first) / 2 - 0.1 > 0
+    check(received())
+    assert network.stop("feed") == 0  # while it is still waiting for more input
+
+
+def test_python_feeds_twice_in_a_row_and_loses_no_sample(network, received):
+    def feed_all():
+        with Feed(network.address, keys=network.keys, timeout=60) as feed:
+            with pytest.raises(InputError, match="'y9' is no input or output"):
+                feed.send({"y9": 1})
+            for k in range(SAMPLES):
+                feed.send({name: value for name, value in record(k).items() if name != "t"})
+        with pytest.raises(RunError, match="closed"):
+            feed.send({"y1": 1})
+
+    feed_all()
+    check(received())
+    with Estimates(network.address, keys=network.keys, agent="y3", timeout=60) as estimates:
+        again = threading.Thread(target=feed_all)
+        again.start()
+        rows = list(islice(estimates, SAMPLES))
+        again.join()
+    assert estimates.states == ("x1", "x2") and {row.agent for row in rows} == {"y3"}
+    check(rows)
+
+
+def test_each_bank_has_its_own_feed_and_key(network, tmp_path):
+    """Their clocks count from 1970, they start a sample apart, and y2 lies."""
+    epoch = 1_800_000_000
+    for first, bank in enumerate(BANKS):
+        rows = (record(k, lie=1e6) for k in range(first, 6000))
+        lines = (json.dumps({"t": epoch + row["t"], "u1": 2, bank: row[bank]}) for row in rows)
+        (tmp_path / bank).write_text("\n".join(lines))
+        network.spawn(f"feed-{bank}", "feed", tmp_path / bank, "--bank", bank, *network.flags)
+    with Estimates(network.address, keys=network.keys, timeout=60) as estimates:
+        row = next(
+            row
+            for row in estimates
+            if (row.status, row.flagged) == ("ok", ("y2",))
+            and math.dist(row.x, state(row.t - epoch)) < 0.01
+        )
+    assert row.agent != "y2"
+    sources = network.status()["sources"]
+    assert [sources[f"feed-{bank}"]["banks"] for bank in BANKS] == [[bank] for bank in BANKS]
+    with pytest.raises(InputError, match=r"feed-y\d already feeds"):
+        Feed(network.address, keys=network.keys, timeout=60)
+
+    network.stop("feed-y1")
+    network.until(lambda d: "voters needed" in d.reason, "the guarantee to end")
+    assert network.status()["agents"]["y1"]["status"] == "unfed"
+    assert network.stop("feed-y2") == network.stop("feed-y3") == 0
+
+
+def test_an_error_of_the_background_thread_reaches_the_caller(network, monkeypatch):
+    def fail(*_):
+        raise OSError("the network is down")
+
+    monkeypatch.setattr(SourceProcess, "emit", fail)
+    feed = Feed(network.address, keys=network.keys, timeout=60)
+    with pytest.raises(OSError, match="the network is down"), feed:
+        wait_for(lambda: feed.send({"y1": 1}), "the error")
+    assert not network.operator.directory().sources
+
+
+@pytest.mark.parametrize(
+    ("words", "text", "message"),
+    [
+        ([], "t,u1,y1\n0,1,2\n", "standard input, line 1: no column for y2, y3"),
+        (["-"], "", "standard input: holds no rows"),
+        (["absent.csv"], "", "absent.csv: cannot read it"),
+        (["--mqtt", "mqtt://me:secret@127.0.0.1"], "", "write mqtt://HOST[:PORT]/TOPIC"),
+    ],
+)
+def test_bad_input_is_refused(network, words, text, message):
+    result = network.cli("feed", *words, input=text)
+    assert result.returncode == 2 and message in result.stderr and "secret" not in result.stderr
+
+
+def test_a_network_that_is_not_there_is_reported():
+    for kind in (Feed, Estimates):
+        with pytest.raises(RunError, match="no answer"):
+            kind(f"127.0.0.1:{free_port()}", timeout=0.1)
+
+
+def test_mqtt_outlasts_a_restart_of_the_broker(network, received, tmp_path):
+    publish = pytest.importorskip("paho.mqtt.publish")
+    mosquitto = shutil.which("mosquitto") or shutil.which("/usr/sbin/mosquitto")
+    if not mosquitto:
+        pytest.skip("needs the mosquitto broker")
+    port = free_port()
+    (tmp_path / "conf").write_text(f"listener {port} 127.0.0.1\nallow_anonymous true\n")
+
+    def listening():
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", port)) == 0
+
+    for life, samples in enumerate((range(50), range(50, SAMPLES)), 1):
+        with subprocess.Popen([mosquitto, "-c", tmp_path / "conf"], stderr=-3) as broker:
+            try:
+                wait_for(listening, "the broker")
+                if life == 1:
+                    url = f"mqtt://127.0.0.1:{port}/rig/#"
+                    network.spawn("mqtt", "feed", "--mqtt", url, *network.flags)
+                wait_for(lambda n=life: network.log("mqtt").count("subscribed") == n, "the feed")
+                payloads = [json.dumps(record(k)) for k in samples]
+                payloads.insert(1, b"\xff not a sample")
+                publish.multiple([("rig/a", each, 1) for each in payloads], "127.0.0.1", port)
+                last = pytest.approx(samples[-1] * DT)
+                network.until(lambda d, t=last: d.agents["y1"].t == t and d.sources, "the samples")
+            finally:
+                broker.kill()
+    check(received())
+    assert network.stop("mqtt") == 0 and "2 lines left out" in network.log("mqtt")

@@ -1,0 +1,66 @@
+"""Which agent `watch` listens to."""
+
+import json
+
+import numpy as np
+
+from medianmesh.cli.watch import as_json
+from medianmesh.operate.selection import Selection
+from medianmesh_core.wire.data import Report
+
+
+def report(name, times, status="ok", flagged_from=np.inf, run="run", x=0.0):
+    t, n = list(map(float, times)), len(times)
+    flags, rows = [each >= flagged_from for each in t], np.full((n, 1), x)
+    return Report(name, run, t, t, [status] * n, flags, t, rows, rows, "", 1, (), {}, [])
+
+
+def given(selection, now, *reports):
+    for each in reports:
+        selection.hear(each, now)
+    return [(row.t, row.agent) for row in selection.rows(now)]
+
+
+def test_the_best_agent_is_awaited_and_a_dead_one_leaves_no_gap():
+    selection = Selection(dt=1)
+    assert given(selection, 0, report("a", [0], "isolated"), report("b", [0])) == [(0, "b")]
+    assert given(selection, 30, report("a", [1], "isolated")) == []
+    assert given(selection, 30.1, report("b", [1])) == [(1, "b")]
+    assert given(selection, 60, report("a", [2, 3], "isolated")) == []
+    assert given(selection, 61) == [(2, "a"), (3, "a")]
+    assert given(selection, 62, report("b", [2, 3, 4])) == [(4, "b")]
+
+
+def test_flags_are_those_of_the_rows_own_time():
+    selection = Selection(dt=1)
+    selection.hear(report("a", [0, 1, 2], flagged_from=1), 0)
+    selection.hear(report("b", [0, 1, 2]), 0)
+    rows = [(row.agent, row.flagged) for row in selection.rows(0)]
+    assert rows == [("b", ()), ("b", ("a",)), ("b", ("a",))]
+
+
+def test_time_starts_again_with_a_new_run_or_under_the_same_name():
+    selection = Selection(dt=1)
+    for run in ("first", "second", "second"):
+        reports = [report(name, [0, 1], run=run) for name in "ab"]
+        assert given(selection, 0, *reports) == [(0, "a"), (1, "a")]
+
+
+def test_an_agent_on_a_wrong_clock_does_not_silence_the_others():
+    selection = Selection(dt=1)
+    assert given(selection, 0, report("a", [1e9], "isolated")) == [(1e9, "a")]
+    assert given(selection, 1, report("b", [5])) == [(5, "b")]
+
+
+def test_a_line_is_valid_json_whatever_the_estimate():
+    selection = Selection(dt=1)
+    selection.hear(report("a", [0], x=np.inf), 0)
+    assert json.loads(as_json(next(selection.rows(0)), ("t",))) == {
+        "version": 1,
+        "t": 0,
+        "agent": "a",
+        "status": "ok",
+        "reason": "",
+        "flagged": [],
+        "x": {"t": None},
+    }
