@@ -14,13 +14,13 @@ from medianmesh_core.wire.control import Charter, Roster
 _MEDIANS = 3.0
 # A flag outlasts the evidence by this many times the persistence, so that it does not flicker.
 _LINGER = 3
+_THRESHOLD_SAMPLES = 8
 
 
 class Detector:
     def __init__(self, charter: Charter) -> None:
         self._charter = charter
         self._score = 0
-        self._sigma: Array | None = None
         self.flagged = False
         self.ratio = 0.0  # the largest residual, as a multiple of its threshold
 
@@ -32,15 +32,20 @@ class Detector:
         self._allowance[votes] = self._charter.observer.slack
         self._allowance[~solver.safe] = np.inf
         self._allowance += roster.slack + solver.stray
-        self._sigma = None
+        self._age = _THRESHOLD_SAMPLES
 
     def judge(self, solver: MedianSolver, sigma: Array, complete: bool) -> None:
         """Take in one sample. `sigma` is the observer's own uncertainty."""
-        if sigma is not self._sigma:
-            self._sigma = sigma
-            self._base = self._charter.sigmas * np.hypot(sigma, self._noise) + self._allowance
-        threshold = self._base + (_MEDIANS * solver.spread) * solver.step
-        self.ratio = max((solver.residual / threshold).tolist())
+        # The threshold moves slowly, so it is renewed only now and then, or to confirm an excess.
+        self._age += 1
+        if self._age >= _THRESHOLD_SAMPLES or (self.ratio > 1 and not self.flagged):
+            self._age = 0
+            self._threshold = (
+                self._charter.sigmas * np.hypot(sigma, self._noise)
+                + _MEDIANS * solver.typical_residual
+                + self._allowance
+            )
+        self.ratio = max((solver.residual / self._threshold).tolist())
         persistence = self._charter.persistence
         if self.ratio > 1 or not complete:
             self._score = min(self._score + 1, _LINGER * persistence)

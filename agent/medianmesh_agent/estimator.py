@@ -70,6 +70,13 @@ class Estimator:
             return "its neighbours have a newer roster, and the coordinator is out of reach"
         return self.part.reason
 
+    @property
+    def estimate(self) -> Array:
+        """What it reports. A flagged bank's vote still counts, but its own agent need not show it."""
+        x = self.state[: self._n]
+        doubted = self.detector.flagged and self._partners and self._charter.gains is None
+        return x - self._solver.vote if doubted else x
+
     def follow(self, roster: Roster) -> None:
         self._roster = roster
         names = [a if b == self.name else b for a, b in roster.links if self.name in (a, b)]
@@ -96,11 +103,12 @@ class Estimator:
             neighbours.absorb(self.stamp)
             if steps > 1:
                 A, drive = leap(A, drive, steps)
-                self._reopen(steps)
+                self._fall_to(LINKED)
             neighbours.advance(A, drive)
             self._u_before = before.u
         self._reading = reading
         self._complete = self.observer.update(self._u_before, reading.u, reading.y)
+        self._solver.feel(self.observer.stir, self.observer.surprise)
         if not is_sane(neighbours.table[0]):
             neighbours.table[0] = self._solver.cold_state()
             self._fall_to(COLD)
@@ -141,7 +149,10 @@ class Estimator:
             self._waited += 1
             return
         self._waited = 0
-        if self._standing < SOUND and self._settling.settled(self._solver):
+        if self._standing == SOUND:
+            if self._settling.upset(self._solver):
+                self._fall_to(LINKED)
+        elif self._settling.settled(self._solver):
             self._settled_once = True
             if not self.reason:
                 self._standing = SOUND
@@ -164,7 +175,7 @@ class Estimator:
 
     def _reseed(self) -> None:
         x, g = np.split(self.neighbours.table[0], 2)
-        self.observer.reseed(x, self._solver.spread * np.exp(g) + self._settling.band)
+        self.observer.reseed(x, self._solver.residual_at(np.exp(g)) + self._settling.band)
 
     def _regroup(self) -> None:
         """Decide whom to mix with, and whether to start again from a better estimate."""
@@ -247,13 +258,6 @@ class Estimator:
         self._solver.tune(self._roster, self.part, g)
         self.detector.tune(self._roster, self._solver)
         self._settling.tune(self._roster, self.part, self._solver)
-
-    def _reopen(self, steps: int) -> None:
-        """Widen the step to the drift that a gap in the data has let in."""
-        drift = self._charter.basis.drift * np.sqrt(steps) + self._roster.noise
-        g = self.neighbours.table[:, self._n :]
-        np.maximum(g, np.log(drift / self._solver.spread), out=g)
-        self._fall_to(LINKED)
 
     def _fall_to(self, standing: Standing) -> None:
         if standing < self._standing:

@@ -26,7 +26,7 @@ class Journal:
         status, detector = estimator.status, estimator.detector
         flagged = detector.flagged
         self._rows.append(
-            (t, clock, status, flagged, detector.ratio, estimator.state, estimator.observer.z)
+            (t, clock, status, flagged, detector.ratio, estimator.estimate, estimator.observer.z)
         )
         if (now := (status, flagged, estimator.links)) != self._last:
             self._note_changes(t)
@@ -34,8 +34,8 @@ class Journal:
 
     def take(self, dropped: Counter[str]) -> Report:
         estimator, V = self._estimator, self._charter.basis.V
-        t, clock, status, flagged, ratio, states, z = map(list, zip(*self._rows, strict=True))
-        w = np.array(states)[:, : len(V)]
+        t, clock, status, flagged, ratio, estimates, z = map(list, zip(*self._rows, strict=True))
+        w = np.array(estimates)
         own = w.copy()
         votes = list(self._charter.observer.votes)
         own[:, votes] = np.array(z)[:, votes]

@@ -21,14 +21,23 @@ class PartialObserver:
         o = len(design.F)
         self._M = np.zeros((n, o))
         self._M[list(design.votes)] = design.M
-        # In steady state, one product takes (ξ, u before, y, u) to the next (ξ, z).
-        keep = np.eye(o) - design.K @ design.H
-        update = np.hstack([keep @ design.F, keep @ design.G, design.K, -design.K @ design.D])
-        self._steady_update = np.vstack([update, self._M @ update])
+        # In steady state, one product takes (ξ, u before, y, u) to the next (ξ, z, stir, surprise).
+        p, m = design.D.shape
+        predict = np.hstack([design.F, design.G, np.zeros((o, p + m))])
+        innovate = np.hstack([np.zeros((p, o + m)), np.eye(p), -design.D]) - design.H @ predict
+        correct = design.K @ innovate
+        update = predict + correct
+        prior = design.F @ design.P @ design.F.T + design.Q
+        self._usual = np.sqrt((design.H @ prior * design.H).sum(axis=1) + design.R)
+        blocks = update, self._M @ update, self._M @ correct, innovate / self._usual[:, None]
+        self._steady_update = np.vstack(blocks)
+        self._parts = slice(o), slice(o, o + n), slice(o + n, -p), slice(-p, None)
         self._xi = np.zeros(o)
         self._prior = self._xi
         self._P: Array | None = None  # the error covariance, while it is not the steady one
         self.z = np.zeros(n)  # zero where the bank has no vote
+        self.stir = np.zeros(n)  # how far the last reading moved z
+        self.surprise = np.ones(p)  # the last innovation, in its own standard deviations
         self.sigma = self._deviation(design.P)
         self._track(design.P0)
 
@@ -52,9 +61,14 @@ class PartialObserver:
         """Predict (unless this is the first sample) and correct. False if a reading is lacking."""
         self._prior = self._xi
         if self._P is None and u_before is not None and y is not None and is_sane(y):
-            both = self._steady_update.dot(np.concatenate((self._xi, u_before, y, u)))
-            self._xi, self.z = both[: len(self._xi)], both[len(self._xi) :]
+            stacked = self._steady_update.dot(np.concatenate((self._xi, u_before, y, u)))
+            xi, z, stir, surprise = self._parts
+            self._xi, self.z = stacked[xi], stacked[z]
+            self.stir, self.surprise = stacked[stir], stacked[surprise]
             return True
+        return self._update_in_full(u_before, u, y)
+
+    def _update_in_full(self, u_before: Array | None, u: Array, y: Array | None) -> bool:
         design = self._design
         xi, P = self._xi, design.P if self._P is None else self._P
         tracked = len(xi) <= _TRACKED_UP_TO
@@ -62,13 +76,16 @@ class PartialObserver:
             xi = design.F @ xi + design.G @ u_before
             P = design.F @ P @ design.F.T + design.Q if tracked else P
         present = np.zeros(len(design.R), bool) if y is None else np.isfinite(y)
+        correction = np.zeros(len(xi))
         if y is not None and present.any():
             H, R, K = design.H[present], design.R[present], design.K[:, present]
             if tracked:
                 K, P = self._kalman(P, H, R, K)
             reading = y[present].clip(-_READING_LIMIT, _READING_LIMIT)
-            xi = xi + K @ (reading - H @ xi - design.D[present] @ u)
-        self._xi, self.z = xi, self._M @ xi
+            innovation = reading - H @ xi - design.D[present] @ u
+            correction, self.surprise = K @ innovation, innovation / self._usual[present]
+        self._xi = xi + correction
+        self.z, self.stir = self._M @ self._xi, self._M @ correction
         self._track(P)
         return bool(present.all())
 

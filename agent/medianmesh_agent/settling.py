@@ -11,6 +11,8 @@ _SIGMAS = 3.0
 # A window is as long as log(step) needs to move by this much at full speed.
 _WINDOW_TRAVEL = 3.0
 _LEVEL_FALL, _LEVEL_RISE = 0.4, 1.0
+_UPSET = 30.0  # times the residual at which it settled
+_UPSET_SAMPLES = 16
 
 
 class Settling:
@@ -21,6 +23,7 @@ class Settling:
     def restart(self) -> None:
         self._samples = self._window_began = 0
         self._step_then: Array | None = None
+        self._calm: Array | None = None
         self._level = np.zeros(len(self._charter.basis.bound), bool)
 
     def tune(self, roster: Roster, part: Part, solver: MedianSolver) -> None:
@@ -46,4 +49,13 @@ class Settling:
             self._step_then, self._window_began = solver.step, self._samples
         if self._samples < self._hold:
             return False
-        return bool((self._level | (solver.spread * solver.step <= self.band) | ~solver.safe).all())
+        return bool((self._level | (solver.typical_residual <= self.band) | ~solver.safe).all())
+
+    def upset(self, solver: MedianSolver) -> bool:
+        """Take in one sample of a settled estimate. True if the voters no longer agree with it."""
+        self._samples += 1
+        if self._calm is None:
+            self._calm = _UPSET * np.maximum(solver.typical_residual, self.band)
+        elif self._samples % _UPSET_SAMPLES == 0:
+            return bool(((solver.typical_residual > self._calm) & solver.safe).any())
+        return False

@@ -5,7 +5,7 @@
 
 The clip is the implicit form of the paper's sgn, so nothing chatters. Under the paper's fixed
 gains, a_ij = κγh and step = κh. Otherwise step = exp(g), where g follows the median of the voters'
-log residuals by the same two lines.
+log residuals by the same two lines, and a faint voter abstains while its residual is only noise.
 """
 
 import numpy as np
@@ -19,6 +19,10 @@ from medianmesh_core.wire.control import Charter, Roster
 _STEP_FLOOR = 1e-7
 # Of the first step: an honest majority may ask for this much, if `initial_error` was too small.
 _STEP_HEADROOM = 1e6
+# Of a reading's correction to z: a smaller step would leave the network trailing its own votes.
+_KEEP_UP = 1.25
+_LIVELINESS_SAMPLES = 20
+_MOST_SURPRISE = 3.0
 
 
 class MedianSolver:
@@ -30,11 +34,23 @@ class MedianSolver:
         self._sees[list(charter.observer.votes)] = 1.0
         self._weights = self._fixed_weights = np.ones(1)
         self.residual = np.zeros(n)  # |z_i − v|, as of the last round
-        self.step = np.zeros(n)
+        self.step = self.vote = np.zeros(n)
+        self._keep_up = _KEEP_UP / charter.rounds if charter.gains is None else 0.0
+        self._faint = bool(charter.dead_zone.any())
+        self._liveliness = 1.0  # the noise that the bank really has, over the stated noise
 
     def cold_state(self) -> Array:
         """x̂ = 0, and a step that covers the stated initial error."""
         return np.concatenate((np.zeros(self._n), np.log(self._charter.basis.bound / self.spread)))
+
+    @property
+    def typical_residual(self) -> Array:
+        return self.residual_at(self.step)
+
+    def residual_at(self, step: Array) -> Array:
+        """The median residual that a step tells of, and the offset that one vote can hold."""
+        unexplained = np.maximum(step - self._usual_step, 0.0)
+        return np.asarray(self.spread * unexplained + self.spread**0.5 * step)
 
     def tune(self, roster: Roster, part: Part, g: Array | None) -> None:
         """Follow a change in the live graph. `g` is the present log(step), if there is one."""
@@ -44,11 +60,16 @@ class MedianSolver:
         self.spread = part.spread
         self._up = part.delta * self._s
         self._down = -self._up
-        self._floor = _STEP_FLOOR * roster.noise
+        self._least = self._floor = _STEP_FLOOR * roster.noise
+        self._usual_step = self._keep_up * self._charter.basis.drift
         first = np.log(self._charter.basis.bound / self.spread)
         # Where liars may be the majority, the step must not grow: they could then drag the
         # estimate away at any speed. It may still follow the noise.
-        held = first if g is None else np.maximum(g, np.log(roster.noise / self.spread))
+        held = (
+            first
+            if g is None
+            else np.maximum(g, np.log(roster.noise / self.spread + self._usual_step))
+        )
         self.safe = (part.voters > 2 * roster.q) & (voted > 0)
         self._ceiling = np.where(self.safe, first + np.log(_STEP_HEADROOM), held)
         # How far saturated votes can hold two agents apart under fixed gains.
@@ -67,6 +88,18 @@ class MedianSolver:
             a = np.minimum(gains.kappa * gains.gamma * self._h, 0.999 / larger)
             self._fixed_weights = _with_own(a)
 
+    def feel(self, stir: Array, surprise: Array) -> None:
+        """Once a sample, take in how much the reading moved z and surprised its observer.
+
+        Without noise both fall to 0. They take the step's floor and the dead zone with them, so
+        the estimate is still exact.
+        """
+        self._floor = self._keep_up * np.abs(stir) + self._least
+        if self._faint:
+            size = min(max(map(abs, surprise.tolist())), _MOST_SURPRISE)
+            self._liveliness += (size - self._liveliness) / _LIVELINESS_SAMPLES
+            self._zone = min(2 * self._liveliness, 1.0) * self._charter.dead_zone
+
     def round(self, table: Array, z: Array) -> Array:
         """The next (x̂, g). Row 0 of `table` is this agent's, and the others its neighbours'."""
         state: Array = self._weights.dot(table)
@@ -75,17 +108,22 @@ class MedianSolver:
         if fixed:
             v[:] = self._fixed_weights.dot(table[:, : self._n])
         r = z - v
-        self.residual = np.abs(r)
+        self.residual = pull = np.abs(r)
+        if self._faint:
+            pull = np.maximum(pull - self._zone, 0.0)
 
         # g_i = min(ceiling, g + s_i · clip(log(|r| / c + floor) − g, −δ, +δ))
-        wish = np.log(self.residual / self.spread + self._floor)
+        wish = np.log(pull / self.spread + self._floor)
         wish -= g
+        if self._faint:
+            wish *= self.residual >= self._zone
         g += np.minimum(np.maximum(wish, self._down), self._up)
         np.minimum(g, self._ceiling, out=g)
         self.step = np.exp(g)
 
         limit = self._fixed_step if fixed else self.step * self._s
-        v += np.copysign(np.minimum(self.residual, limit), r)
+        self.vote = np.copysign(np.minimum(pull, limit), r)
+        v += self.vote
         return state
 
 

@@ -4,17 +4,14 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
 from medianmesh.check.forecast import Forecast, forecast
 from medianmesh.check.losses import fatal_agents, weak_points
-from medianmesh_core import graph, voters
+from medianmesh_core import graph
 from medianmesh_core.blueprint import Design
 from medianmesh_core.config.setup import Setup
-from medianmesh_core.design.build import draft, warnings_for
+from medianmesh_core.design.build import draft, warnings_for, whole_network
 from medianmesh_core.design.mends import copies_needed, mend_for
 from medianmesh_core.design.modes import Mode, structure_of
-from medianmesh_core.health import Part
 
 Findings = dict[str, Any]
 
@@ -24,11 +21,8 @@ FORMAT_VERSION = 1
 def examine(setup: Setup) -> Findings:
     design, structure = draft(setup), structure_of(setup)
     modes, q, members = structure.modes, design.q, tuple(setup.banks)
-    votes = [observer.votes for observer in design.observers.values()]
-    tolerates = voters.tolerates(votes, design.basis.decays)
-    links = graph.plan_links(setup.graph, members)
-    counts = np.array(voters.count_voters(votes, len(design.basis.W)), dtype=float)
-    part = Part(members, links, q, counts, tolerates, "")
+    part = whole_network(setup, design)
+    tolerates, links = part.tolerates, part.links
     runs = all(mode.decays or len(mode.voters) > 2 * q for mode in modes)
     expected = forecast(setup, design, part) if runs else None
     cuts, bridges = weak_points(members, links)

@@ -75,16 +75,10 @@ def test_the_informed_filter_matches_the_closed_form():
     assert error == pytest.approx(1e-3 * np.sqrt((np.sqrt(5) - 1) / 2), rel=0.06)
 
 
-@pytest.mark.parametrize(
-    ("name", "noise", "rounds"),
-    [
-        # At the default noise l1011 misses, and so does j100 at one round: see docs/plants.md.
-        ("l1011", {"process_noise": 1e-4, "sensor_noise": 1e-2}, 1),
-        ("j100", {}, 5),
-    ],
-)
-def test_the_error_under_attack_is_within_ten_times_the_informed_filters(name, noise, rounds):
-    config = model(name, initial_error=0.01, **noise) | {"solver": {"rounds": rounds}}
+@pytest.mark.parametrize("name", ["l1011", "j100"])
+@pytest.mark.parametrize("noise", [{}, {"process_noise": 1e-4, "sensor_noise": 1e-2}])
+def test_the_error_under_attack_is_within_ten_times_the_informed_filters(name, noise):
+    config = model(name, initial_error=0.01, **noise)
     data = record(config, 800, attacked=[0])
     result = medianmesh.estimate(config, data.y, data.u)
     assert result.flagged[-1, 0]
@@ -93,7 +87,7 @@ def test_the_error_under_attack_is_within_ten_times_the_informed_filters(name, n
 
 
 def test_check_names_what_limits_the_accuracy():
-    assert any("`rounds: 5`" in text for text in examine(setup_from(model("j100")))["warnings"])
+    assert any("lags" in text for text in examine(setup_from(model("j100", dt=0.05)))["warnings"])
     assert any("faintly" in text for text in examine(setup_from(model("l1011")))["warnings"])
 
 

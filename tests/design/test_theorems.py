@@ -100,16 +100,17 @@ def test_theorem_2s_gains_hold_an_unstable_plant():
     assert lasting_error(config_of([[a]], [[1]] * N, solver=solver, scenario=scenario)) < eta
 
 
-def test_the_rounds_that_check_asks_for_hold_an_unstable_plant_and_one_round_does_not():
+def test_the_default_rounds_hold_an_unstable_plant_and_one_round_does_not():
     plant = {"B": [[1]], "initial_error": 1}
     events = [attack(bank, value=-1e9) | {"at": 0} for bank in ("y1", "y2")]
     scenario = {"duration": 5, "x0": [1], "stabilise": True, "events": events}
     config = config_of([[8]], [[1]] * 5, plant, graph="ring", scenario=scenario)
+    assert lasting_error(config) < 0.02
+    config["solver"] = {"rounds": 1}
     found = examine(setup_from(config))
-    rounds = found["solver"]["rounds_needed"]
-    assert f"`rounds: {rounds}`" in found["warnings"][0]
-    assert lasting_error(config | {"solver": {"rounds": rounds}}) < 0.02
+    assert f"`rounds: {found['solver']['rounds_needed']}`" in found["warnings"][0]
     result = medianmesh.simulate(config)
+    assert (result.status[-100:] != "ok").all()
     assert not np.abs(result.estimates[-100:] - result.truth[-100:, None]).max() < 1
 
 

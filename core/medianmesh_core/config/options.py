@@ -7,11 +7,14 @@ from pydantic import Field, model_validator
 from medianmesh_core.config.base import Positive, Section
 from medianmesh_core.names import Name
 
+MOST_ROUNDS = 1000
+
 
 class SolverOptions(Section):
     kappa: Positive | None = None
     gamma: Positive | None = None
-    rounds: Annotated[int, Field(ge=1, le=1000)] = 1
+    # Default: 1, or as many as the self-scaling gain needs to outrun an unstable plant.
+    rounds: Annotated[int, Field(ge=1, le=MOST_ROUNDS)] | None = None
     variant: Literal["general", "lyapunov"] = "general"  # Theorem 2 or Theorem 3
     # The paper's plug-and-play rule: κ and γ from N̄ and s̄. It implies Theorem 3.
     max_agents: Annotated[int, Field(ge=2)] | None = None

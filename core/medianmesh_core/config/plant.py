@@ -16,7 +16,7 @@ from medianmesh_core.model import Bank, Plant
 from medianmesh_core.readers.models import Model, Time
 from medianmesh_core.readers.wording import counted
 
-_ESTIMATE_COLUMNS = ("t", "agent", "status", "flagged")
+_ESTIMATE_COLUMNS = ("agent", "status", "flagged")
 
 
 def resolve_plant(section: PlantSection, folder: Path) -> tuple[Plant, Bank, dict[str, Any]]:
@@ -26,6 +26,8 @@ def resolve_plant(section: PlantSection, folder: Path) -> tuple[Plant, Bank, dic
     time, dt = _timing(section, model)
     (n, m), p = system.B.shape, len(system.C)
     states = _names(section, model, "states", n, _ESTIMATE_COLUMNS)
+    if "t" in states:  # a temperature may be T: no state is ever looked up in a user's file
+        raise Problem(("plant", "states"), "'t' is the time in every file; choose another name")
     inputs = _names(section, model, "inputs", m, ("t",))
     outputs = _names(section, model, "outputs", p, ("t", *inputs))
     spreads = {

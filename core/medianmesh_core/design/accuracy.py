@@ -14,7 +14,10 @@ from medianmesh_core.health import Part
 # was measured to remove about twice this share of an error, over c + 2.
 _EFFECTIVE = 0.125
 # Unanimous votes would remove S / (N c) of an error a round. Noisy ones do about this much of that.
-_FOLLOWS = 0.3
+_FOLLOWS = 0.6
+# A vote is faint if it is this much noisier than the third best. Three can outvote one liar.
+_FAINT = 3.0
+_ABSTAIN_SIGMAS = 2.5
 
 
 def vote_deviations(observers: Iterable[Observer], n: int) -> Array:
@@ -27,15 +30,36 @@ def vote_deviations(observers: Iterable[Observer], n: int) -> Array:
     return np.array(rows)
 
 
-def _vote_error(design: Design, attacked: int) -> Array:
-    """Per coordinate, the deviation of the vote that decides. 0 where none is taken.
+def dead_zones(deviations: Array) -> Array:
+    """Banks × coordinates: the residual below which a faint voter abstains; 0 for a sharp one.
+
+    A median is as noisy as its typical voter. With the faint ones silent while they have no reason
+    to object, the sharp ones decide. If those lie, the faint ones still outvote them.
+    """
+    if len(deviations) < 3:
+        return np.zeros_like(deviations)
+    third_best = np.sort(deviations, axis=0)[2]
+    return np.where(deviations > _FAINT * third_best, _ABSTAIN_SIGMAS * deviations, 0.0)
+
+
+def deciding_error(deviations: Array, attacked: int, *, abstaining: bool) -> Array:
+    """Per coordinate, the error of the vote that decides; NaN where there is none.
 
     Liars replace the best votes, so the median moves on to a poorer one.
     """
-    deviations = np.sort(vote_deviations(design.observers.values(), len(design.basis.W)), axis=0)
-    S = np.isfinite(deviations).sum(axis=0)
-    rank = np.clip((S - 1) // 2 + attacked, 0, np.maximum(S - 1, 0))
-    return np.where(2 * design.q < S, deviations[rank, np.arange(len(S))], 0.0)
+    zones = dead_zones(deviations) if abstaining else np.zeros_like(deviations)
+    ranked = np.sort(np.maximum(deviations, zones), axis=0)
+    voters = np.isfinite(ranked).sum(axis=0)
+    sharp = voters - (zones > 0).sum(axis=0)
+    rank = np.where(sharp > 2 * attacked, (sharp - 1) // 2 + attacked, 2 * attacked)
+    return ranked[np.clip(rank, 0, np.maximum(voters - 1, 0)), np.arange(len(voters))]
+
+
+def _vote_error(design: Design, attacked: int) -> Array:
+    """0 for the coordinates that run on the model."""
+    deviations = vote_deviations(design.observers.values(), len(design.basis.W))
+    error = deciding_error(deviations, attacked, abstaining=design.gains is None)
+    return np.where(np.isfinite(deviations).sum(axis=0) > 2 * design.q, error, 0.0)
 
 
 def median_error(design: Design, noise: Array, attacked: int) -> Array:

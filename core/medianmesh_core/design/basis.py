@@ -8,8 +8,8 @@ import numpy as np
 from medianmesh_core.arrays import Array
 from medianmesh_core.blueprint import Basis
 from medianmesh_core.config.setup import Setup
-from medianmesh_core.design.accuracy import vote_deviations
-from medianmesh_core.design.blend import blended_rows
+from medianmesh_core.design.accuracy import deciding_error, vote_deviations
+from medianmesh_core.design.blend import Groups, along_states, blended_rows
 from medianmesh_core.design.lyapunov import lyapunov_rows
 from medianmesh_core.design.modes import Mode, listed, structure_of
 from medianmesh_core.design.noise import process_noise
@@ -17,7 +17,7 @@ from medianmesh_core.design.observers import observer_for
 from medianmesh_core.design.riccati import radius
 
 # A bank that joins later and sees only some modes can vote on modal rows, but not on a blend.
-_WORTH_BLENDING = 0.5  # the blend's expected error over the modal basis's
+_WORTH_BLENDING = 0.5  # the blend's expected error over the simpler basis's
 _MAX_CONDITION = 1e7  # of a blend, in natural units
 
 
@@ -33,15 +33,15 @@ def common_basis(setup: Setup) -> Basis:
     modal = _basis(setup, np.vstack([mode.W for mode in modes]), sources)
     if setup.solver.kappa is not None:
         return modal
-    blend = _blend(setup)
-    if blend is not None and _error(setup, blend) < _WORTH_BLENDING * _error(setup, modal):
-        return blend
-    return modal
+    best, groups = modal, blended_rows(setup)
+    for candidate in (_blend(setup, groups), _blend(setup, along_states(groups))):
+        if candidate and _error(setup, candidate) < _WORTH_BLENDING * _error(setup, best):
+            best = candidate
+    return best
 
 
-def _blend(setup: Setup) -> Basis | None:
+def _blend(setup: Setup, groups: Groups) -> Basis | None:
     """None unless it keeps every vote, and whatever may run on the model stays stable."""
-    groups = blended_rows(setup)
     W = np.vstack([rows for rows, _ in groups])
     if not np.linalg.cond(_natural(setup, W)[0]) < _MAX_CONDITION:
         return None
@@ -59,9 +59,8 @@ def _blend(setup: Setup) -> Basis | None:
 
 def _error(setup: Setup, basis: Basis) -> float:
     """Of the medians, in the user's units, were they independent."""
-    deviations = _deviations(setup, basis)
-    seen = np.isfinite(deviations).any(axis=0)
-    return float(np.linalg.norm(basis.V[:, seen] * np.nanmedian(deviations[:, seen], axis=0)))
+    errors = deciding_error(_deviations(setup, basis), 0, abstaining=True)
+    return float(np.linalg.norm(basis.V * np.nan_to_num(errors)))
 
 
 def _deviations(setup: Setup, basis: Basis) -> Array:

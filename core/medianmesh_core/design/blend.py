@@ -1,4 +1,4 @@
-"""A second choice of rows, for plants whose modes point in nearly the same direction.
+"""Other choices of rows, for plants whose modes point in nearly the same direction.
 
 The network takes a median per coordinate, and each may follow a different bank. Errors that cancel
 in any one bank's estimate then no longer do, and a skew V amplifies them. Modes with the same
@@ -6,6 +6,7 @@ voters can be mixed freely, so this makes their rows orthonormal in the user's u
 """
 
 import numpy as np
+from scipy.linalg import polar, qr
 
 from medianmesh_core.arrays import Array
 from medianmesh_core.config.setup import Setup
@@ -14,10 +15,12 @@ from medianmesh_core.design.noise import process_noise
 from medianmesh_core.design.riccati import radius, stationary
 from medianmesh_core.design.subspaces import orthonormal, outside
 
+Groups = list[tuple[Array, list[Mode]]]
+
 _FORGETTING = 0.02  # per sample: about the rate at which the solver removes an error
 
 
-def blended_rows(setup: Setup) -> list[tuple[Array, list[Mode]]]:
+def blended_rows(setup: Setup) -> Groups:
     """Per set of voters, the largest first: its rows, and the modes that they span."""
     plant = setup.plant
     groups: dict[frozenset[str], list[Mode]] = {}
@@ -35,3 +38,15 @@ def blended_rows(setup: Setup) -> list[tuple[Array, list[Mode]]]:
             W = orthonormal(outside(W, orthonormal(np.vstack(shared))))
         rows[voters] = np.linalg.eigh(W @ Pi @ W.T)[1].T[::-1] @ W
     return list(zip(rows.values(), groups.values(), strict=True))
+
+
+def along_states(groups: Groups) -> Groups:
+    """The same spaces, with each row as near as it can be to one of the user's states.
+
+    Where sensors measure states, each row then has sharp voters, which a mixed one would lack.
+    """
+    turned = []
+    for W, modes in groups:
+        states = qr(W, mode="r", pivoting=True)[1][: len(W)]
+        turned.append((polar(W[:, states])[0].T @ W, modes))
+    return turned

@@ -1,17 +1,21 @@
 """Puts the design together, and refuses one that could not keep its promise."""
 
+from dataclasses import replace
 from math import floor
 
 import numpy as np
 
 from medianmesh_core import graph, theory, voters
 from medianmesh_core.blueprint import Basis, Design, FixedGains
+from medianmesh_core.config.options import MOST_ROUNDS
 from medianmesh_core.config.setup import Setup
+from medianmesh_core.design.accuracy import rounds_to_outpace
 from medianmesh_core.design.basis import common_basis
 from medianmesh_core.design.mends import mend_for
 from medianmesh_core.design.modes import listed, structure_of
 from medianmesh_core.design.observers import observer_for
 from medianmesh_core.errors import InputError
+from medianmesh_core.health import Part
 
 
 def design(setup: Setup) -> Design:
@@ -41,7 +45,21 @@ def draft(setup: Setup) -> Design:
     q = setup.q
     if q is None:
         q = max(voters.tolerates((o.votes for o in observers.values()), basis.decays), 0)
-    return Design(basis, observers, q, _fixed_gains(setup, basis), setup.solver.rounds)
+    rounds = setup.solver.rounds
+    result = Design(basis, observers, q, _fixed_gains(setup, basis, rounds or 1), rounds or 1)
+    if rounds is None and result.gains is None:
+        needed = rounds_to_outpace(result, whole_network(setup, result))
+        return replace(result, rounds=min(needed, MOST_ROUNDS))
+    return result
+
+
+def whole_network(setup: Setup, design: Design) -> Part:
+    """The live graph while every bank of the config runs."""
+    members, basis = tuple(setup.banks), design.basis
+    votes = [observer.votes for observer in design.observers.values()]
+    counts = np.array(voters.count_voters(votes, len(basis.W)), dtype=float)
+    links = graph.plan_links(setup.graph, members)
+    return Part(members, links, design.q, counts, voters.tolerates(votes, basis.decays), "")
 
 
 def warnings_for(design: Design) -> list[str]:
@@ -61,7 +79,7 @@ def warnings_for(design: Design) -> list[str]:
     return [f"{topic}: {listed(names, 6, '; ')}" for topic, names in topics.items() if names]
 
 
-def _fixed_gains(setup: Setup, basis: Basis) -> FixedGains | None:
+def _fixed_gains(setup: Setup, basis: Basis, rounds: int) -> FixedGains | None:
     solver, members = setup.solver, list(setup.banks)
     if solver.max_agents is not None and solver.accuracy is not None:
         if solver.max_agents < len(members):
@@ -78,13 +96,13 @@ def _fixed_gains(setup: Setup, basis: Basis) -> FixedGains | None:
     neighbours = graph.adjacency(members, graph.plan_links(setup.graph, members))
     degree = max(map(len, neighbours.values()))
     per_sample = degree * gains.kappa * gains.gamma * setup.plant.dt
-    if per_sample >= solver.rounds:
+    if per_sample >= rounds:
         mend = "lower κγ or `dt`"
         if per_sample < 1000:
             mend = f"set `rounds: {floor(per_sample) + 1}` or more, or {mend}"
         raise InputError(
             f"{setup.source}: solver: the gains are too strong for the sample time. An agent with "
             f"{degree} neighbours needs {degree}·κγ·dt/rounds below 1, and it is "
-            f"{per_sample / solver.rounds:.4g}: {mend}"
+            f"{per_sample / rounds:.4g}: {mend}"
         )
     return gains

@@ -62,6 +62,7 @@ class Charter:
 
     basis: Basis
     observer: Observer
+    dead_zone: Array  # per coordinate: the residual below which this bank abstains
     dt: float
     rounds: int
     gains: FixedGains | None
