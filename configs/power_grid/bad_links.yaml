@@ -29,6 +29,7 @@ scenario:
     - {at: 15, do: heal}
   expect:
     - {that: steady, baseline: [3, 6], after: 6, banks: &main [bus3, bus4, bus5, bus6, bus7, bus8]}
+    - {that: error, below: 0.05, after: 3, banks: *main}
     - {that: event, name: link_down, after: 11, before: 12.5, banks: [bus3, bus4]}
     - {that: degraded, share: 0.8, banks: [bus1, bus2, bus9], after: {event: partition, plus: 1.5}, before: 15}
     - {that: ok, share: 0.8, banks: *main, after: 12}

@@ -13,7 +13,7 @@ plant:
   initial_error: 1
 q: 2
 scenario:
-  duration: 17
+  duration: 18
   seed: 1
   x0: [0.1, 0, 0.05, 0, -0.05, 0]
   input: {kind: square, amplitude: 0.02, omega: 1}
@@ -28,10 +28,11 @@ scenario:
     - {at: 14, do: join, bank: bus7}
   expect:
     - {that: steady, baseline: [3, 7], after: 7, banks: &others [bus1, bus3, bus4, bus5, bus6, bus8, bus9]}
+    - {that: error, below: 0.05, after: 3, banks: *others}
     - {that: ok, share: 0.8, after: 5, banks: *others}
     - {that: isolated, banks: [bus2], after: {event: cut, plus: 1}, before: 9}
     - {that: isolated, banks: [bus2], after: {event: partition, plus: 1}, before: 13.5}
     - {that: level, banks: [bus7], after: {event: joined, bank: bus7, plus: 1}}
     - {that: level, banks: [bus2], after: 16}
-    - {that: flagged, banks: [bus2, bus7], after: 16}
+    - {that: flagged, share: 0.8, banks: [bus2, bus7], after: 16}
     - {that: clear, banks: *others}

@@ -13,7 +13,7 @@ plant:
 graph: ring
 q: 1
 scenario:
-  duration: 18
+  duration: 19
   seed: 1
   x0: [0.2, 0, 0.1, 0, 0.15, 0]
   input: {kind: sine, amplitude: 0.01, omega: 0.5}
@@ -27,8 +27,9 @@ scenario:
     - {at: 16, do: join, bank: y5}
   expect:
     - {that: steady, baseline: [3, 7], after: 7, banks: [y1, y2, y3]}
+    - {that: error, below: 0.05, after: 3, banks: [y1, y2, y3]}
     - {that: ok, share: 0.8, after: 7, banks: [y1, y2, y3]}
-    - {that: flagged, after: 5, banks: [y1]}
+    - {that: flagged, share: 0.8, after: 5, banks: [y1]}
     - {that: clear, banks: [y2, y3, y4, y5]}
     - {that: event, name: left, banks: [y4]}
     - {that: level, banks: [y4], after: {event: joined, bank: y4, plus: 1}}

@@ -13,7 +13,7 @@ plant:
 graph: ring
 q: 1
 scenario:
-  duration: 18
+  duration: 19
   seed: 1
   x0: [0.2, 0, 0.1, 0, 0.15, 0]
   input: {kind: sine, amplitude: 0.01, omega: 0.5}
@@ -26,10 +26,11 @@ scenario:
     - {at: 15, do: join, bank: y1}
   expect:
     - {that: steady, baseline: [3, 7], after: 7, banks: &others [y2, y3, y4, y5]}
+    - {that: error, below: 0.05, after: 3, banks: *others}
     - {that: isolated, banks: [y1], after: {event: cut, plus: 1}, before: 9}
     - {that: degraded, share: 0.8, banks: *others, after: {event: cut, plus: 1}, before: 9}
     - {that: isolated, banks: [y1], after: {event: partition, plus: 1}, before: 13}
     - {that: level, banks: [y1], after: {event: joined, bank: y1, plus: 1}}
     - {that: ok, share: 0.8, after: {event: joined, bank: y1, plus: 2}}
-    - {that: flagged, banks: [y1], after: {event: joined, bank: y1, plus: 2}}
+    - {that: flagged, share: 0.8, banks: [y1], after: {event: joined, bank: y1, plus: 2}}
     - {that: clear, banks: *others}
