@@ -44,6 +44,13 @@ class Archive:
         if due := self._collator.add(current, time.monotonic()):
             self._recorder.write(due)
 
+    def _open(self, folder: Path) -> None:
+        self._recorder = Recorder(folder, "monitor", self._config, self._config.get("q"))
+        self._collator = Collator()
+        self._ended = False
+        self._source_heard = False
+        self._agents_heard: set[str] = set()
+
     def _inherited(self, stretch: Stretch) -> list[Event]:
         """Attacks and flags older than the recording. Without them it would misjudge both."""
         events = []
@@ -70,13 +77,6 @@ class Archive:
         log.info("the plant has begun a new run: recording in %s", folder)
         claim_folder(folder, overwrite=False)
         self._open(folder)
-
-    def _open(self, folder: Path) -> None:
-        self._recorder = Recorder(folder, "monitor", self._config, self._config.get("q"))
-        self._collator = Collator()
-        self._ended = False
-        self._source_heard: bool = False
-        self._agents_heard: set[str] = set()
 
     def _close(self) -> Future[None]:
         self._recorder.write(self._collator.release())

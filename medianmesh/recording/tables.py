@@ -3,7 +3,7 @@
 import contextlib
 import csv
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -72,7 +72,8 @@ class Table:
             yield lines
 
     def _take_as_header(self, line: str) -> bool:
-        for separator, spelling in itertools.product(",;\t|", (str.strip, str.casefold)):
+        spellings: list[Callable[[str], str]] = [str, str.casefold]
+        for separator, spelling in itertools.product(",;\t|", spellings):
             headings = [spelling(cell.strip()) for cell in cells.split(line, separator)]
             places: list[int] = []
             with contextlib.suppress(ValueError):
