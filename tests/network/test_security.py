@@ -3,7 +3,7 @@ see all that it receives and spoil what it sends."""
 
 import contextlib
 import threading
-from dataclasses import replace
+from dataclasses import astuple, replace
 
 import numpy as np
 import pytest
@@ -211,7 +211,8 @@ def test_an_agent_receives_only_its_own_readings_and_its_neighbours_estimates(
             x = audit.truth[message.run, message.stamp / 100]
             assert V @ message.state[:6] == pytest.approx(x, abs=1e-2)
             assert np.abs(message.state).max() < 100
-            assert len(encode(message)) < message.state.nbytes + 200  # it has room for no more
+            real = [v for v in astuple(message) if isinstance(v, float | np.ndarray)]
+            assert [np.shape(each) for each in real] == [(12,)]  # x̂ and g, and nothing else
 
 
 def wrong(message, **changes):
