@@ -1,68 +1,75 @@
-"""Print the table of docs/plants.md for a folder of .npz models, each with A, B, C and dt.
+"""A folder of .npz models, each with A, B, C and dt, under one rule and with no tuning.
 
-One rule serves every plant: each sensor tripled, dt = 0.01 s unless the model is discrete, the
-default noise, a first error of up to 0.01, and the `rounds` that `check` asks for.
+Each sensor is tripled, dt = 0.01 s unless the model is discrete, the noise and `rounds` are the
+defaults, and the first error is up to 0.01.
 """
 
-import argparse
 import logging
-import sys
 import time
+from argparse import Namespace
 from pathlib import Path
 
-sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
-
 import medianmesh
-from medianmesh.check.findings import examine
+from benchmarks.baselines import central_median, kalman
+from benchmarks.markdown import figure, table
+from benchmarks.recordings import Config, record, tripled
 from medianmesh_core.config.load import setup_from
 from medianmesh_core.design import design
 from medianmesh_core.errors import InputError
-from support.kalman import informed_kalman, record, tripled
 
-SAMPLES = 2000
-MORE_ROUNDS = 10
+SAMPLES = 1200
 COLUMNS = (
     *("plant", "states", "banks", "q", "design, s", "rounds"),
-    *("1 attacked", "q attacked", f"1 attacked, {MORE_ROUNDS}+ rounds", "unseen modes"),
+    *("1 attacked", "q attacked", "honest flagged", "unseen states"),
 )
+# What lag costs, and what mends it: the plant, dt and rounds.
+LAGGING = ("j100", 0.01, 10), ("j100", 0.05, 1), ("j100", 0.05, 10)
 
 
-def error_ratio(config: dict[str, object], attacked: int, rounds: int) -> str:
-    data = record(config, SAMPLES, range(attacked))
-    ours = medianmesh.estimate(config | {"solver": {"rounds": rounds}}, data.y, data.u).estimates
-    best = informed_kalman(config, data.y, data.u, range(attacked))
-    return f"{data.error_of(ours) / data.error_of(best):.1f}"
+def attack(config: Config, liars: int) -> tuple[str, float]:
+    """Our error (the central median's) over the informed filter's, and the largest share of the
+    run for which any honest bank was flagged."""
+    data = record(config, SAMPLES, range(liars))
+    result = medianmesh.estimate(config, data.y, data.u)
+    best = data.error_of(kalman(config, range(liars))(data.y, data.u))
+    median = data.error_of(central_median(config)(data.y, data.u))
+    ratios = f"{figure(data.error_of(result.estimates) / best)} ({figure(median / best)})"
+    return ratios, float(result.flagged[:, liars:].mean(axis=0).max())
 
 
 def row(path: Path) -> list[object]:
     config = tripled(path, initial_error=0.01)
     setup = setup_from(config)
-    cells = [path.stem, len(setup.plant.states), len(setup.banks)]
-    start = time.perf_counter()
+    n = len(setup.plant.states)
+    cells = [path.stem, n, len(setup.banks)]
+    start = time.process_time()
     try:
-        q = design(setup).q
+        plan = design(setup)
     except InputError as refusal:
         return [*cells, *"-" * (len(COLUMNS) - len(cells) - 1), f"refused: {refusal}"]
-    seconds = time.perf_counter() - start
-    found = examine(setup)
-    rounds = found["solver"]["rounds_needed"]
-    runs = [(1, rounds), (q, rounds), (1, max(rounds, MORE_ROUNDS))]
-    ratios = {run: error_ratio(config, *run) for run in set(runs)}
-    unseen = "; ".join(mode["name"] for mode in found["modes"] if not mode["voters"])
-    return [*cells, q, f"{seconds:.2f}", rounds, *map(ratios.get, runs), unseen]
+    seconds = time.process_time() - start
+    runs = {liars: attack(config, liars) for liars in {1, plan.q}}
+    flagged = max(share for _, share in runs.values())
+    unseen = n - len({vote for observer in plan.observers.values() for vote in observer.votes})
+    cells += [plan.q, f"{seconds:.2f}", plan.rounds, runs[1][0], runs[plan.q][0]]
+    return [*cells, f"{flagged:.1%}", unseen]
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path)
-    paths = sorted(parser.parse_args().folder.glob("*.npz"))
+def section(options: Namespace) -> str:
+    paths = {path.stem: path for path in options.plants.glob("*.npz")} if options.plants else {}
     if not paths:
-        parser.error("the folder holds no .npz file")
-    logging.getLogger("medianmesh").setLevel(logging.ERROR)  # the table names the unseen modes
-    print("|", " | ".join(COLUMNS), "|\n" + "|---" * len(COLUMNS) + "|")
-    for path in paths:
-        print("|", " | ".join(map(str, row(path))), "|", flush=True)
-
-
-if __name__ == "__main__":
-    main()
+        return "Skipped: name a folder of .npz models with `--plants`."
+    logging.getLogger("medianmesh").setLevel(logging.ERROR)  # the table counts the unseen states
+    parts = [
+        "Our error (the central median's) over the informed filter's:",
+        table(COLUMNS, [row(paths[name]) for name in sorted(paths)]),
+    ]
+    lagging = []
+    for name, dt, rounds in LAGGING:
+        if name in paths:
+            config = tripled(paths[name], dt, initial_error=0.01) | {"solver": {"rounds": rounds}}
+            ratios, flagged = attack(config, 1)
+            lagging.append([name, dt, rounds, ratios, f"{flagged:.1%}"])
+    if lagging:
+        parts.append(table(["plant", "dt", "rounds", "1 attacked", "honest flagged"], lagging))
+    return "\n\n".join(parts)

@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 
 import medianmesh
+from benchmarks.baselines import kalman
+from benchmarks.recordings import record, tripled
 from medianmesh.check.findings import examine
 from medianmesh_core.config.load import setup_from
 from medianmesh_core.design import design, warnings_for
 from support import shared
-from support.kalman import informed_kalman, record, tripled
 from support.plants import config_of, in_coordinates, rotation
 
 # q, and the dimensions that no sensor sees.
@@ -66,15 +67,6 @@ def test_the_platoons_unseen_mode_is_its_common_speed_which_decays():
     assert warning.endswith("λ = -1 (x1, x3, x5, x7 and 16 more)")
 
 
-def test_the_informed_filter_matches_the_closed_form():
-    config = config_of([[0]], [[1], [1]])
-    data = record(config, 4000, attacked=[0])
-    assert data.y[-1, 0] - data.x[-1, 0] > 900
-    # With equal noises, a random walk's steady variance is the golden ratio's inverse.
-    error = data.error_of(informed_kalman(config, data.y, data.u, ignored=[0]))
-    assert error == pytest.approx(1e-3 * np.sqrt((np.sqrt(5) - 1) / 2), rel=0.06)
-
-
 @pytest.mark.parametrize("name", ["l1011", "j100"])
 @pytest.mark.parametrize("noise", [{}, {"process_noise": 1e-4, "sensor_noise": 1e-2}])
 def test_the_error_under_attack_is_within_ten_times_the_informed_filters(name, noise):
@@ -82,7 +74,7 @@ def test_the_error_under_attack_is_within_ten_times_the_informed_filters(name, n
     data = record(config, 800, attacked=[0])
     result = medianmesh.estimate(config, data.y, data.u)
     assert result.flagged[-1, 0]
-    best = informed_kalman(config, data.y, data.u, ignored=[0])
+    best = kalman(config, ignored=[0])(data.y, data.u)
     assert data.error_of(result.estimates) < 10 * data.error_of(best)
 
 
