@@ -152,4 +152,5 @@ def _every_row(expected: EveryRow, tallies: dict[str, Tally], window: Span) -> F
 
 
 def _peak(name: str, tally: Tally) -> str:
-    return f"{tally.peak:.3g} ({name} at {tally.peak_at:g} s)"
+    doubt = ", where the estimate is not finite or the truth is missing" * math.isinf(tally.peak)
+    return f"{tally.peak:.3g} ({name} at {tally.peak_at:g} s{doubt})"
