@@ -27,7 +27,7 @@ scenario:
   seed: 1
   x0: [0.2, 0, 0.1, 0, 0.15, 0]
   input: {kind: sine, amplitude: 0.01, omega: 0.5}
-  # One bank at a time, with quiet spells in which to start an attack of your own.
+  # One bank at a time. They pause while an attack of your own is under way.
   repeat: 90
   events:
     - {at: 8, until: 18, do: attack, bank: y1, kind: bias, value: 1.0471975511965976}

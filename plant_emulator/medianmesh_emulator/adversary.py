@@ -47,6 +47,9 @@ class Adversary:
     def start(self, attack: Attack) -> None:
         """From the next sample, in place of whatever is done to that bank."""
         self.stop(attack.bank)
+        if self._period:
+            # A looping script gives way: two attackers at once may be more than q.
+            self._underway.update({each: 0 for each, end in self._underway.items() if end < np.inf})
         self._ordered.append(attack)
 
     def stop(self, bank: str) -> bool:
@@ -70,6 +73,8 @@ class Adversary:
             self.events.append(Event(t, "attack_end", each.attack.bank, each.attack.kind))
         phase = k % self._period if self._period else k
         for attack in self._starts.get(phase, ()):
+            if self._period and (self._ordered or np.inf in self._underway.values()):
+                break
             end = sample_at(attack.until, self._plant.dt) if attack.until else np.inf
             self._begin(attack, t, k - phase + min(end, self._period or np.inf))
         while self._ordered:
