@@ -29,7 +29,9 @@ class Starter:
     findings: list[str]
 
 
-def starter_for(path: Path, folder: Path, variable: str | None = None, copies: int = 1) -> Starter:
+def starter_for(
+    path: Path, folder: Path, variable: str | None = None, copies: int = 1, dt: float | None = None
+) -> Starter:
     """The config is to be saved in `folder`. `copies` repeats every sensor."""
     model = read_model(path, variable)
     try:
@@ -43,21 +45,24 @@ def starter_for(path: Path, folder: Path, variable: str | None = None, copies: i
         raise InputError(
             f"A of {model.origin} has an eigenvalue beyond {_FASTEST_POLE:g}; check its units"
         )
+    if dt and model.dt and not math.isclose(dt, model.dt, rel_tol=1e-6):
+        raise InputError(f"--dt is {dt:g}, but {model.origin} is sampled every {model.dt:g} s")
+    guessed = not (dt or model.dt)
     if model.time == "discrete":
-        dt = model.dt or 1.0
+        dt = model.dt or dt or 1.0
         growth = math.log(max(float(np.abs(poles).max()), 1.0))
     else:
-        dt = sample_time(poles)
+        dt = dt or sample_time(poles)
         growth = float(poles.real.max()) * dt
     growth = growth if growth > _MARGINAL else 0.0
-    findings = _findings(model, system, poles, dt, unstable=growth > 0)
+    findings = _findings(model, system, poles, dt, guessed, unstable=growth > 0)
     lines = [
         *(f"# {finding}" for finding in findings),
         "version: 1",
         "plant:",
         f"  file: {_text(_location(path.resolve(), folder.resolve()))}",
         *([f"  variable: {_text(variable)}"] if variable else []),
-        *_timing(model, dt),
+        *_timing(model, dt, guessed),
         *_sensors(system, copies),
         _SETTINGS,
         *_scenario(system, dt, growth, copies),
@@ -80,13 +85,15 @@ def sample_time(poles: Array) -> float:
     return next((step for step in steps if step * rate <= 1), float(f"1e{exponent}"))
 
 
-def _findings(model: Model, system: System, poles: Array, dt: float, unstable: bool) -> list[str]:
+def _findings(
+    model: Model, system: System, poles: Array, dt: float, guessed: bool, unstable: bool
+) -> list[str]:
     (n, m), p = system.B.shape, len(system.C)
     found = listed(f"{k} ({shaped(v.shape)})" for k, v in model.matrices.items() if v.size)
     timing = {
-        "continuous": f"Continuous time; a sample every {dt:g} s suits its modes.",
+        "continuous": f"Continuous time; a sample every {dt:g} s{' suits its modes' * guessed}.",
         "discrete": f"Discrete time, sampled every {dt:g} s."
-        if model.dt
+        if not guessed
         else "Discrete time, with no sample time in the file: set `dt`.",
         None: f"The file has no Ts or dt: taken as continuous time, with a sample every {dt:g} s.",
     }[model.time]
@@ -107,11 +114,11 @@ def _findings(model: Model, system: System, poles: Array, dt: float, unstable: b
     return findings
 
 
-def _timing(model: Model, dt: float) -> list[str]:
+def _timing(model: Model, dt: float, guessed: bool) -> list[str]:
     return [
         f"  time: {model.time or 'continuous'}" + ("" if model.time else "   # or discrete"),
         f"  dt: {dt!r}   # seconds between samples"
-        + ("" if model.dt else ": set it to that of your measurements"),
+        + (": set it to that of your measurements" if guessed else ""),
     ]
 
 

@@ -4,6 +4,7 @@ import argparse
 import shlex
 from pathlib import Path
 
+from medianmesh.cli._options import positive
 from medianmesh.starter import starter_for
 from medianmesh_core.errors import InputError
 
@@ -18,6 +19,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--example", choices=sorted(_EXAMPLES), help=f"without MODEL (default: {_FIRST_EXAMPLE})"
     )
     parser.add_argument("--variable", metavar="NAME", help="which model, if MODEL holds several")
+    parser.add_argument(
+        "--dt", type=positive, metavar="SECONDS", help="between the samples of your measurements"
+    )
     parser.add_argument(
         "--copies", type=int, default=1, metavar="N", help="repeat each sensor of MODEL N times"
     )
@@ -34,13 +38,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     model, out = arguments.model, arguments.out
     if model is None:
-        if arguments.variable is not None or arguments.copies != 1:
-            raise InputError("--variable and --copies need a MODEL file")
+        if arguments.variable is not None or arguments.copies != 1 or arguments.dt:
+            raise InputError("--variable, --dt and --copies need a MODEL file")
         _write(
             out, _EXAMPLES[arguments.example or _FIRST_EXAMPLE].read_text("utf-8"), arguments.force
         )
     else:
-        starter = starter_for(model, out.parent, arguments.variable, arguments.copies)
+        starter = starter_for(model, out.parent, arguments.variable, arguments.copies, arguments.dt)
         if out.exists() and out.samefile(model):
             raise InputError(f"{out} is the model itself; choose another --out")
         _write(out, starter.text, arguments.force)
