@@ -72,7 +72,7 @@ class Estimator:
 
     @property
     def estimate(self) -> Array:
-        """What it reports. A flagged bank's vote still counts, but its own agent need not show it."""
+        """What it reports. A flagged bank's vote still counts, but its agent need not show it."""
         x = self.state[: self._n]
         doubted = self.detector.flagged and self._partners and self._charter.gains is None
         return x - self._solver.vote if doubted else x

@@ -52,7 +52,8 @@ def deciding_error(deviations: Array, attacked: int, *, abstaining: bool) -> Arr
     voters = np.isfinite(ranked).sum(axis=0)
     sharp = voters - (zones > 0).sum(axis=0)
     rank = np.where(sharp > 2 * attacked, (sharp - 1) // 2 + attacked, 2 * attacked)
-    return ranked[np.clip(rank, 0, np.maximum(voters - 1, 0)), np.arange(len(voters))]
+    error: Array = ranked[np.clip(rank, 0, np.maximum(voters - 1, 0)), np.arange(len(voters))]
+    return error
 
 
 def _vote_error(design: Design, attacked: int) -> Array:
