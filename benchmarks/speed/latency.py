@@ -1,0 +1,90 @@
+"""From a sample leaving the plant to an agent's estimate of it, in real time and with keys."""
+
+import argparse
+import contextlib
+
+import numpy as np
+
+from benchmarks.markdown import table
+from benchmarks.speed import Config, scratch, three_inertia, with_banks
+from medianmesh.api import resolve
+from medianmesh.recording.recorder import claim_folder
+from medianmesh.recording.stretch import Stretch
+from medianmesh.runs.job import prepare
+from medianmesh.runs.realtime import RealTime
+from medianmesh.runs.record import record_real_time
+from medianmesh_core.net.keys import issue
+
+SECONDS = 30
+
+
+class Stopwatch:
+    """On one host, every process reads the same monotonic clock."""
+
+    def __init__(self) -> None:
+        self.stretches: list[Stretch] = []
+
+    def update(self, stretch: Stretch, _directory: object) -> None:
+        self.stretches.append(stretch)
+
+
+def measure(label: str, config: Config) -> list[str]:
+    job, watch = prepare(resolve(config)), Stopwatch()
+    with scratch(config) as folder:
+        roles = dict.fromkeys(job.setup.banks, "agent") | {"plant": "plant", "operator": "operator"}
+        issue(folder / "keys", {name: (role, None) for name, role in roles.items()})
+        claim_folder(folder, overwrite=False)
+        record_real_time(
+            RealTime(job, folder / "keys"), folder, lambda *_: contextlib.nullcontext(watch)
+        )
+    truths = [truth for stretch in watch.stretches for truth in stretch.truths]
+    reports = [report for stretch in watch.stretches for report in stretch.reports]
+    t, sent, x = (
+        np.concatenate([getattr(each, key) for each in truths]) for key in ("t", "clock", "x")
+    )
+    at, done, estimates, status = (
+        np.concatenate([getattr(each, key) for each in reports])
+        for key in ("t", "clock", "x", "status")
+    )
+    sample = np.searchsorted(t, at)
+    delay, late = done - sent[sample], at > SECONDS / 4
+    median, slowest = 1e3 * np.quantile(delay, [0.5, 0.99])
+    error = np.abs(estimates - x[sample])[late & (status == "ok")].max()
+    return [
+        label,
+        f"{(t[-1] - t[0]) / (sent[-1] - sent[0]):.3f}",
+        f"{np.mean(delay <= job.setup.plant.dt):.2%}",
+        f"{median:.2f}",
+        f"{slowest:.2f}",
+        f"{np.mean(status[late] == 'ok'):.1%}",
+        f"{error:.2g}",
+    ]
+
+
+def churning(size: int) -> Config:
+    config = with_banks(three_inertia(SECONDS), size)
+    events = [{"at": 5, "do": "attack", "bank": bank, "value": 1e9} for bank in ("y1", "y7")]
+    for turn, at in enumerate(range(8, SECONDS - 4, 3)):
+        bank = f"y{10 + turn}"
+        events.append({"at": at, "do": ("kill", "leave")[turn % 2], "bank": bank})
+        events.append({"at": at + 2, "do": "join", "bank": bank})
+    config["scenario"]["events"] = events
+    return config
+
+
+def section(_options: argparse.Namespace) -> str:
+    return table(
+        (
+            "network",
+            "pace",
+            "within the period",
+            "median, ms",
+            "99th, ms",
+            "rows ok",
+            "worst error",
+        ),
+        [
+            measure("5 agents at 1 kHz", three_inertia(SECONDS, dt=0.001)),
+            measure("32 agents at 100 Hz, 2 attacked, churn", churning(32)),
+        ],
+    )
