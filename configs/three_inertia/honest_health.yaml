@@ -13,23 +13,23 @@ plant:
 graph: ring
 q: 1
 scenario:
-  duration: 18
+  duration: 20
   seed: 1
   x0: [0.2, 0, 0.1, 0, 0.15, 0]
   input: {kind: sine, amplitude: 0.01, omega: 0.5}
   events:
     - {at: 3, do: leave, bank: y1}
     - {at: 5, do: join, bank: y1}
-    - {at: 8, do: kill, bank: y2}
-    - {at: 10.5, do: join, bank: y2}
-    - {at: 13, do: freeze, bank: y3}
-    - {at: 15, do: resume, bank: y3}
+    - {at: 8.5, do: kill, bank: y2}
+    - {at: 11, do: join, bank: y2}
+    - {at: 14.5, do: freeze, bank: y3}
+    - {at: 16.5, do: resume, bank: y3}
   expect:
     - {that: degraded, share: 0.8, after: {event: leave, plus: 1}, before: 5}
-    - {that: ok, share: 0.8, after: {event: joined, bank: y1, plus: 2}, before: 8}
-    - {that: degraded, share: 0.8, after: {event: kill, plus: 1}, before: 10.5}
-    - {that: ok, share: 0.8, after: {event: joined, bank: y2, plus: 2}, before: 13}
-    - {that: degraded, share: 0.8, after: {event: freeze, plus: 1}, before: 15}
+    - {that: ok, share: 0.8, after: {event: joined, bank: y1, plus: 1.5}, before: 8.5}
+    - {that: degraded, share: 0.8, after: {event: kill, plus: 1}, before: 11}
+    - {that: ok, share: 0.8, after: {event: joined, bank: y2, plus: 1.5}, before: 14.5}
+    - {that: degraded, share: 0.8, after: {event: freeze, plus: 1}, before: 16.5}
     - {that: ok, share: 0.8, after: {event: resume, plus: 2.5}}
     - {that: error, below: 0.05, after: 3, banks: [y4, y5]}
     - {that: clear}
