@@ -1,14 +1,13 @@
 """Run the power grid on real processes under constant churn, and see whether anything grows.
 
 Two banks are under attack, and every link loses messages. Every second, one agent leaves, crashes
-or freezes, or one comes back. Exits 1 if a long-lived process grows or the estimates suffer.
+or freezes, or one comes back.
 """
 
 import argparse
 import contextlib
 import itertools
 import random
-import sys
 import tempfile
 import time
 from collections import defaultdict
@@ -19,6 +18,7 @@ import numpy as np
 import psutil
 
 import medianmesh
+from benchmarks.markdown import table
 from medianmesh.drills.judge import judge
 from medianmesh.recording.reader import Recording
 from medianmesh.recording.recorder import claim_folder
@@ -26,13 +26,13 @@ from medianmesh.recording.stretch import Stretch
 from medianmesh.runs.job import prepare
 from medianmesh.runs.realtime import RealTime
 from medianmesh.runs.record import record_real_time
-from medianmesh_core import logs
 from medianmesh_core.config.load import load_setup, setup_from
 from medianmesh_core.net.keys import issue
 
 GRID = Path(medianmesh.__file__).parent / "examples" / "power_grid.yaml"
 STAYING = ["bus1", "bus2", "bus3"]
 CHURNING = [f"bus{number}" for number in range(4, 10)]
+SECONDS = 600
 CALM_SECONDS = 5
 AWAY_SECONDS = 3  # longer than a lease
 # What counts as flat. Descriptors come and go with the links.
@@ -74,36 +74,23 @@ class Gauge:
             self.readings[name].append((process.memory_info().rss / 1e6, process.num_fds()))
 
 
-def print_growth(gauge: Gauge) -> bool:
-    """True if every process is flat, from the second fifth of the run to the last."""
-    print("| process | resident MB, by fifth of the run | descriptors | flat |")
-    print("|---|---|---|---|")
-    verdicts = []
-    for name, readings in gauge.readings.items():
-        fifths = np.array_split(np.array(readings), 5)
-        memory, descriptors = np.transpose([np.median(fifth, axis=0) for fifth in fifths])
-        verdicts.append(
-            memory[-1] <= memory[1] * (1 + MEMORY_GROWTH)
-            and descriptors[-1] <= descriptors[1] + DESCRIPTOR_GROWTH
-        )
-        cells = ", ".join(f"{x:.1f}" for x in memory), ", ".join(f"{x:g}" for x in descriptors)
-        print(f"| {name} | {' | '.join(cells)} | {'yes' if verdicts[-1] else 'NO'} |")
-    return all(verdicts)
+def growth(name: str, readings: list[tuple[float, int]]) -> list[str]:
+    """Flat means so from the second fifth of the run to the last."""
+    fifths = np.array_split(np.array(readings), 5)
+    memory, descriptors = np.transpose([np.median(fifth, axis=0) for fifth in fifths])
+    flat = (
+        memory[-1] <= memory[1] * (1 + MEMORY_GROWTH)
+        and descriptors[-1] <= descriptors[1] + DESCRIPTOR_GROWTH
+    )
+    cells = ", ".join(f"{x:.1f}" for x in memory), ", ".join(f"{x:g}" for x in descriptors)
+    return [name, *cells, "yes" if flat else "NO"]
 
 
-def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seconds", type=int, default=600, help="(default: ten minutes)")
-    parser.add_argument("--out", type=Path, metavar="DIR", help="keep the recording here")
-    arguments = parser.parse_args()
-    seconds = arguments.seconds
-    if seconds < 20:
-        parser.error("--seconds must be at least 20")
-    logs.configure()
+def section(_options: argparse.Namespace) -> str:
     document = load_setup(GRID).document
-    setup = setup_from(document | {"scenario": document["scenario"] | scenario(seconds)})
+    setup = setup_from(document | {"scenario": document["scenario"] | scenario(SECONDS)})
     with tempfile.TemporaryDirectory() as name:
-        keys, folder = Path(name, "keys"), arguments.out or Path(name, "run")
+        keys, folder = Path(name, "keys"), Path(name, "run")
         claim_folder(folder, overwrite=False)
         agents = dict.fromkeys(setup.banks, ("agent", None))
         issue(keys, {"plant": ("plant", None), "operator": ("operator", None), **agents})
@@ -113,13 +100,11 @@ def main() -> int:
         recording = Recording(folder)
         verdicts = judge(recording, setup.scenario.expect)
         departures = sum(e.name in ("leave", "kill", "freeze") for e in recording.events())
-    print(f"{seconds} s, with keys; agents went away {departures} times.\n")
-    flat = print_growth(gauge)
-    print()
-    for verdict in verdicts:
-        print(f"{'pass' if verdict.passed else 'FAIL'}  {verdict.expectation}: {verdict.found}")
-    return 0 if flat and all(verdict.passed for verdict in verdicts) else 1
-
-
-if __name__ == "__main__":
-    sys.exit(main())
+    columns = "process", "resident MB, by fifth of the run", "descriptors", "flat"
+    return "\n\n".join(
+        [
+            f"{SECONDS} s, with keys; agents went away {departures} times.",
+            table(columns, [growth(*each) for each in gauge.readings.items()]),
+            *(f"{'pass' if v.passed else 'FAIL'}: {v.expectation}: {v.found}" for v in verdicts),
+        ]
+    )

@@ -22,6 +22,7 @@ from medianmesh_core.wire.control import Charter, Roster
 from medianmesh_core.wire.data import Estimate, Reading, Standing, Status
 
 COLD, ALONE, LINKED, SOUND = Standing
+_CHECK_EVERY = 4  # samples, for what is costly to test and slow to happen
 
 
 class Estimator:
@@ -109,11 +110,8 @@ class Estimator:
         self._reading = reading
         self._complete = self.observer.update(self._u_before, reading.u, reading.y)
         self._solver.feel(self.observer.stir, self.observer.surprise)
-        if not is_sane(neighbours.table[0]):
-            neighbours.table[0] = self._solver.cold_state()
-            self._fall_to(COLD)
-        if not is_sane(self.observer.z):
-            self._reseed()
+        if reading.k % _CHECK_EVERY == 0:
+            self._forget_overflows()
 
     def round(self) -> Estimate:
         """Mix and vote once. The result goes to the neighbours."""
@@ -160,7 +158,8 @@ class Estimator:
         reading = self._reading
         if self._settled_once and reading is not None and reading.y is not None:
             self.detector.judge(self._solver, self.observer.sigma, self._complete)
-            if self.detector.flagged and self._u_before is not None:
+            due = self._recanted or reading.k % _CHECK_EVERY == 0
+            if self.detector.flagged and due and self._u_before is not None:
                 self._reconcile(self._u_before, reading.u, reading.y)
 
     def _reconcile(self, u_before: Array, u: Array, y: Array) -> None:
@@ -172,6 +171,15 @@ class Estimator:
         if self._recanted >= self._charter.persistence:
             self._reseed()
             self._recanted = 0
+
+    def _forget_overflows(self) -> None:
+        """On an unstable plant, an estimate that coasts grows without end."""
+        table = self.neighbours.table
+        if not is_sane(table[0]):
+            table[0] = self._solver.cold_state()
+            self._fall_to(COLD)
+        if not is_sane(self.observer.z):
+            self._reseed()
 
     def _reseed(self) -> None:
         x, g = np.split(self.neighbours.table[0], 2)

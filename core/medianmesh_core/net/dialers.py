@@ -31,7 +31,17 @@ _NOBLOCK = int(zmq.NOBLOCK)
 
 
 class Dialer:
-    def __init__(self, node: Node, kind: int, address: Address, key: str, max_bytes: int) -> None:
+    def __init__(
+        self,
+        node: Node,
+        kind: int,
+        address: Address,
+        key: str,
+        max_bytes: int,
+        silence: float = _SILENCE_SECONDS,
+    ) -> None:
+        """`silence` is how long a peer that has been heard may then say nothing."""
+        self._silence = silence
         self._node, self._kind, self._key, self._max_bytes = node, kind, key, max_bytes
         self.address = address
         self.socket: Socket | None = None
@@ -63,7 +73,7 @@ class Dialer:
             self._connect(found)
             self._since = now
         if self._fresh or (self.socket is not None and self.socket.poll(0)):
-            self._fresh, self._since, self._patience = False, now, _SILENCE_SECONDS
+            self._fresh, self._since, self._patience = False, now, self._silence
         elif now - self._since > self._patience:
             if self.heard:
                 self._node.dropped["silent_link"] += 1
@@ -108,8 +118,8 @@ class Dialer:
 class Subscriptions:
     """A SUB socket per peer, pinned to its key: a topic could be forged, but a socket cannot."""
 
-    def __init__(self, node: Node) -> None:
-        self._node = node
+    def __init__(self, node: Node, silence: float = _SILENCE_SECONDS) -> None:
+        self._node, self._silence = node, silence
         self._targets: dict[str, tuple[str, str, str]] = {}
         self.by_name: dict[str, Dialer] = {}
 
@@ -120,7 +130,7 @@ class Subscriptions:
         for name, (_, address, key) in targets.items():
             if name not in self.by_name:
                 self.by_name[name] = Dialer(
-                    self._node, zmq.SUB, Address.parse(address), key, max_bytes
+                    self._node, zmq.SUB, Address.parse(address), key, max_bytes, self._silence
                 )
         self._targets = dict(targets)
 

@@ -9,11 +9,13 @@ from medianmesh_core.wire.data import Report, Truth
 
 _BATCH_BYTES = 64 * 2**20
 _BATCHES_PER_TURN = 64
+# Longer than on the data path: rebuilding the socket of a peer that was only slow loses rows.
+_SILENCE_SECONDS = 4.0
 
 
 class Tap(Subscriptions):
     def __init__(self, node: Node, n: int) -> None:
-        super().__init__(node)
+        super().__init__(node, _SILENCE_SECONDS)
         self._n = n
         self._known: dict[str, Contact] = {}
 
