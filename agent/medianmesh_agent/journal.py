@@ -28,7 +28,7 @@ class Journal:
         self._rows.append(
             (t, clock, status, flagged, detector.ratio, estimator.estimate, estimator.observer.z)
         )
-        if (now := (status, flagged, estimator.links)) != self._last:
+        if (now := (status, flagged, estimator.partners.links)) != self._last:
             self._note_changes(t)
             self._last = now
 
@@ -51,8 +51,8 @@ class Journal:
             x=w @ V.T,
             local=own @ V.T,
             reason=estimator.reason,
-            tolerates=estimator.part.tolerates,
-            links=estimator.links,
+            tolerates=estimator.survey.part.tolerates,
+            links=estimator.partners.links,
             dropped=dict(dropped),
             events=events,
         )
@@ -61,8 +61,10 @@ class Journal:
         estimator = self._estimator
         status, flagged, links = self._last
         changes: list[tuple[str, str]] = []
-        changes += [("link_up", other) for other in estimator.links if other not in links]
-        changes += [("link_down", other) for other in links if other not in estimator.links]
+        changes += [("link_up", other) for other in estimator.partners.links if other not in links]
+        changes += [
+            ("link_down", other) for other in links if other not in estimator.partners.links
+        ]
         if estimator.status != status:
             changes.append((estimator.status, estimator.reason))
         if estimator.detector.flagged != flagged:

@@ -58,7 +58,7 @@ class Agent:
         )
         if self._session and self._last:
             estimator, _ = self._session
-            beat.links = tuple(name for name in beat.links if name not in estimator.down)
+            beat.links = tuple(name for name in beat.links if name not in estimator.survey.down)
             beat.status, beat.reason = estimator.status, estimator.reason
             beat.flagged, beat.t = estimator.detector.flagged, self._last.t
         return beat
@@ -126,8 +126,7 @@ class Agent:
             self.neighbours = {}
             self._end_session()
             return
-        names = [a if b == self.name else b for a, b in roster.links if self.name in (a, b)]
-        self.neighbours = {name: roster.members[name].contact for name in names}
+        self.neighbours = roster.neighbours_of(self.name)
         # A new coordinator may not have met the source yet.
         if member.source not in (None, self.source):
             self.source, self._new_source = member.source, True

@@ -3,6 +3,8 @@
 While all links live there is nothing to pass on, so a message's size does not grow with the graph.
 """
 
+from collections.abc import Collection
+
 from medianmesh_core.graph import Link, link
 from medianmesh_core.wire.data import Outage
 
@@ -25,7 +27,7 @@ class Outages:
         ]
         self._by_agent.update((record.name, record) for record in news)
 
-    def unplan(self, planned: list[str], grace: int) -> None:
+    def unplan(self, planned: Collection[str], grace: int) -> None:
         """A dead link that a new roster drops stays declared for `grace` samples. An agent that
         still has the old roster would take silence for its recovery."""
         own = self._by_agent.get(self._name)

@@ -11,11 +11,12 @@ from itertools import islice
 from medianmesh_coordinator.designs import Designs
 from medianmesh_coordinator.membership import QUIET_SECONDS, B, Claim, Leases, check_addresses
 from medianmesh_coordinator.overrides import Overrides
+from medianmesh_coordinator.succession import Succession
+from medianmesh_coordinator.verdict import verdict
 from medianmesh_core import graph
 from medianmesh_core.blueprint import Design
 from medianmesh_core.config.setup import Setup
 from medianmesh_core.errors import InputError
-from medianmesh_core.health import assess
 from medianmesh_core.wire.control import (
     LEASE_SECONDS,
     Beat,
@@ -36,8 +37,6 @@ from medianmesh_core.wire.data import Event
 Request = Beat | SourceBeat | Query | Command
 Answer = Orders | Directory | Done | Refusal
 
-# How long a restarted coordinator waits for members whom the others remember.
-_RECALL_SECONDS = 2 * LEASE_SECONDS
 _RECENT_EVENTS = 200
 _HIGHEST_VERSION = 2**52  # taken over from a member; it leaves room to count on
 
@@ -58,8 +57,7 @@ class Coordinator:
         self._changed = False
         self._unlisted: set[str] = set()  # admitted since the last roster
         self._ticked: float | None = None
-        self._recall_until: float | None = None  # set by the first member of an earlier coordinator
-        self._basis_fixed = False  # members rely on it, so a latecomer's cannot replace it
+        self._succession = Succession(self._designs)
         self._news: list[Event] = []
         self._events: deque[tuple[int, Event]] = deque(maxlen=_RECENT_EVENTS)
 
@@ -92,7 +90,7 @@ class Coordinator:
         for name in self._sources.silent(now):
             self._sources.release(name)
             self._note("source_lost", detail=name)
-        if self._changed and not self._recalling(now):
+        if self._changed and not self._succession.recalling(self._agents, now):
             self._publish()
         news, self._news = self._news, []
         return news
@@ -139,13 +137,8 @@ class Coordinator:
         if claim is Claim.WAIT:
             return Orders()
         if claim is not Claim.RENEWED:
-            if beat.basis and not self._basis_fixed and not self._inherit(beat, now):
+            if not self._admit(beat, claim, now):
                 return Orders(wants_basis=True)
-            self._designs.admit(beat.name, beat.bank)
-            self._version = max(self._version, min(beat.roster, _HIGHEST_VERSION))
-            self._changed = True
-            self._unlisted.add(beat.name)
-            self._note("joined" if claim is Claim.JOINED else "restarted", beat.name)
         elif beat.bank is not None:
             # The emulator builds sensors from this, so it stays as it was checked on admission.
             beat = replace(beat, bank=self._agents[beat.name].bank)
@@ -155,12 +148,27 @@ class Coordinator:
         if beat.basis != self._designs.basis.fingerprint:
             orders.charter, orders.keyring = self._designs.charter(beat.name), self._keyring
         elif beat.status == "ok":
-            self._basis_fixed = True
+            self._succession.basis_fixed = True
         # The roster from before it came would put an agent that is running well out of work.
         roster = None if beat.name in self._unlisted else self.roster
         if roster and (orders.charter or beat.roster != roster.version):
             orders.roster = roster
         return orders
+
+    def _admit(self, beat: Beat, claim: Claim, now: float) -> bool:
+        """False if the agent must first send the basis that it holds."""
+        if beat.basis and not self._succession.basis_fixed:
+            if not self._succession.inherit(beat, now):
+                return False
+            if beat.heirloom:
+                self._note("inherited", detail=f"the basis that {beat.name} holds")
+                self._changed = True
+        self._designs.admit(beat.name, beat.bank)
+        self._version = max(self._version, min(beat.roster, _HIGHEST_VERSION))
+        self._changed = True
+        self._unlisted.add(beat.name)
+        self._note("joined" if claim is Claim.JOINED else "restarted", beat.name)
+        return True
 
     def _claim(self, leases: Leases[B], beat: B, now: float) -> Claim:
         claim = leases.judge(beat, now)
@@ -182,28 +190,6 @@ class Coordinator:
     def _check_addresses(self, beat: Beat | SourceBeat) -> None:
         peers = [self._agents[name] for name in islice(self._agents, 2)]
         check_addresses(beat, [*peers, *self._sources.beats().values()])
-
-    def _inherit(self, beat: Beat, now: float) -> bool:
-        """The first member of an earlier coordinator decides the basis. False: it must send it."""
-        if self._recall_until is None:
-            self._recall_until = now + _RECALL_SECONDS
-        if beat.basis != self._designs.basis.fingerprint:
-            self._changed = True
-            if beat.heirloom is None:
-                return False
-            self._designs.inherit(beat.heirloom)
-            self._note("inherited", detail=f"the basis that {beat.name} holds")
-        self._basis_fixed = True
-        return True
-
-    def _recalling(self, now: float) -> bool:
-        """Whether members that the others still hear have yet to find this coordinator."""
-        if self._recall_until is None or now >= self._recall_until:
-            return False
-        named = {name for member in self._agents for name in self._agents[member].links}
-        if self._basis_fixed and all(name in self._agents for name in named):
-            self._recall_until = now
-        return now < self._recall_until
 
     def _on_source(self, beat: SourceBeat, now: float) -> None:
         if beat.leaving:
@@ -248,6 +234,7 @@ class Coordinator:
         before, self._changed = self.roster, False
         self._version += 1
         self._unlisted.clear()
+        self._succession.end()
         self.roster = Roster(
             self._version,
             {
@@ -266,21 +253,10 @@ class Coordinator:
 
     def _health(self, now: float) -> tuple[int, str]:
         if self.roster is None or not self.roster.members:
-            returning = self._recall_until is not None and now < self._recall_until
+            returning = self._succession.recalling(self._agents, now)
             return -1, "the members are still returning" if returning else "no agent has joined"
         quiet = set(self._agents.silent(now, QUIET_SECONDS))
-        down = frozenset(
-            graph.link(name, other)
-            for name, beat in self._agents.beats().items()
-            for other in beat.planned
-            if name not in quiet and other not in beat.links and beat.t is not None
-        )
-        parts = assess(self.roster, self._designs.basis, down)
-        main = next(iter(parts.values()))
-        apart = [name for name, part in parts.items() if part is not main and name not in quiet]
-        if apart and not main.reason:
-            return main.tolerates, f"the graph is split: {', '.join(apart)} cut off from the rest"
-        return main.tolerates, main.reason
+        return verdict(self.roster, self._designs.basis, self._agents.beats(), quiet)
 
     def _note(self, name: str, bank: str = "", detail: str = "") -> None:
         number = self._events[-1][0] + 1 if self._events else 1

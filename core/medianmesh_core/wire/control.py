@@ -92,6 +92,10 @@ class Roster:
     slack: Array  # per coordinate: how far healthy sensors' offsets can move the median
     keyring: Keyring
 
+    def neighbours_of(self, name: str) -> dict[str, Contact]:
+        others = [a if b == name else b for a, b in self.links if name in (a, b)]
+        return {other: self.members[other].contact for other in others}
+
 
 @dataclass
 class Orders:
