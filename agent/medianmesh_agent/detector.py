@@ -27,10 +27,9 @@ class Detector:
     def tune(self, roster: Roster, solver: MedianSolver) -> None:
         votes = list(self._charter.observer.votes)
         self._noise = roster.noise
-        # Only where the median can be trusted does a distance from it mean anything.
         self._allowance = np.full(len(roster.noise), np.inf)
         self._allowance[votes] = self._charter.observer.slack
-        self._allowance[~solver.safe] = np.inf
+        self._allowance[list(set(votes) - set(roster.voted))] = np.inf
         self._allowance += roster.slack + solver.stray
         self._age = _THRESHOLD_SAMPLES
 
@@ -45,9 +44,12 @@ class Detector:
                 + _MEDIANS * solver.typical_residual
                 + self._allowance
             )
-        self.ratio = max((solver.residual / self._threshold).tolist())
+        excess = solver.residual / self._threshold
+        self.ratio = max(excess.tolist())
+        # A median with too few voters can keep a flag up, but it cannot raise one.
+        suspect = self.ratio > 1 and (self.flagged or (excess[solver.safe] > 1).any())
         persistence = self._charter.persistence
-        if self.ratio > 1 or not complete:
+        if suspect or not complete:
             self._score = min(self._score + 1, _LINGER * persistence)
             self.flagged |= self._score >= persistence
         elif self._score:

@@ -1,6 +1,7 @@
 """The agent's shell: sockets and a clock around the state machine."""
 
 import contextlib
+import gc
 import time
 
 from medianmesh_agent.faults import FaultyLinks
@@ -18,7 +19,7 @@ from medianmesh_core.wire.data import Estimate, Hello, Reading
 
 _EAGER_BEAT_SECONDS = 0.04  # while it waits to be admitted, or to hear somebody
 _EAGER_BEATS = 50
-_REPORT_SECONDS = 0.05
+_REPORT_SECONDS = 0.1
 _REPORT_ROWS = 128
 _MESSAGES_PER_ROUND = 64  # from one neighbour, so that a flood delays only its own link
 _OVERHEAD_BYTES = 2**18
@@ -51,6 +52,7 @@ class AgentProcess:
     def serve(self) -> None:
         """Estimate in real time until the node is stopped, then leave."""
         node = self._node
+        gc.freeze()  # or a full collection of the libraries' objects would cost several periods
         chores_at, report_at = time.monotonic(), float("inf")
         while not node.stopping:
             now = time.monotonic()

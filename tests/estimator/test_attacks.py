@@ -71,3 +71,11 @@ def test_a_bank_of_several_sensors_is_one_vote():
     run = medianmesh.simulate(document)
     assert errors(run)[-1].max() < 1e-6
     assert list(run.flagged[-1]) == [True, False, False, False]
+
+
+def test_losing_the_guarantee_neither_clears_a_liar_nor_flags_the_honest():
+    loss = {"at": 3, "do": "kill", "bank": "y3"}
+    run = medianmesh.simulate(config(attack("y1", value=5, at=2), loss, duration=8))
+    assert list(run.status[-1]) == ["degraded", "degraded", "", "degraded", "degraded"]
+    assert run.flagged[run.t > 2.2, 0].all()
+    assert not run.flagged[:, 1:].any()
