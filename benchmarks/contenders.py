@@ -12,7 +12,7 @@ from medianmesh_core.config.load import load_setup, setup_from
 
 NOISE = 1e-4  # of the paper's example as shipped, in process and sensors alike
 BIASES = {"large bias": 1.047, "small bias": 3 * NOISE}
-KAPPAS = (0.003, 0.01, 0.03, 0.1, 0.3)
+KAPPAS = (0.003, 0.01, 0.03, 0.1)
 _TUNING_SAMPLES = 1000
 
 

@@ -18,7 +18,7 @@ SIZES: dict[graph.Topology, tuple[int, ...]] = {
 }
 HOSTS = 1000
 SHRINK = 1e-3
-_PATIENCE = 40  # rounds, in units of the spread
+_PATIENCE = 22  # rounds, in units of the spread plus 2
 
 Rounds = dict[graph.Topology, dict[int, int]]
 
@@ -37,10 +37,10 @@ def rounds_to_converge(shape: graph.Topology, N: int) -> int:
     q = N // 4
     plant = {"A": [[0]], "C": np.ones((N, 1)), "dt": 0.01, "initial_error": 1}
     plant |= {"process_noise": 1e-9, "sensor_noise": 1e-9}
-    y = np.ones((round(_PATIENCE * spread(shape, N)), N))
+    y = np.ones((round(_PATIENCE * (spread(shape, N) + 2)), N))
     y[:, :q] = -1e3
     estimates = medianmesh.estimate({"plant": plant, "graph": shape, "q": q}, y).estimates
-    near = (np.abs(estimates - 1) < SHRINK).all(axis=(1, 2))
+    near = np.abs(estimates - 1).max(axis=(1, 2)) < SHRINK
     if not near[-1]:
         raise RuntimeError(f"{shape} of {N}: not converged after {len(y)} rounds")
     return int(np.flatnonzero(~near)[-1]) + 2

@@ -4,7 +4,6 @@ Each sensor is tripled, dt = 0.01 s unless the model is discrete, the noise and 
 defaults, and the first error is up to 0.01.
 """
 
-import logging
 import time
 from argparse import Namespace
 from pathlib import Path
@@ -59,7 +58,6 @@ def section(options: Namespace) -> str:
     paths = {path.stem: path for path in options.plants.glob("*.npz")} if options.plants else {}
     if not paths:
         return "Skipped: name a folder of .npz models with `--plants`."
-    logging.getLogger("medianmesh").setLevel(logging.ERROR)  # the table counts the unseen states
     parts = [
         "Our error (the central median's) over the informed filter's:",
         table(COLUMNS, [row(paths[name]) for name in sorted(paths)]),
