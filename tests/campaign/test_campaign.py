@@ -11,7 +11,8 @@ from support.campaign import INITIAL_ERROR, NOISE, TROUBLE, random_config
 
 # Coasting for 6 s on a mode that grows at 0.2/s, in three states. Attacks go up to 1e300.
 BOUND = 30 * INITIAL_ERROR
-RECOVERED = 200 * NOISE
+RECOVERED = 100 * NOISE
+CALM_SAMPLES = 50
 
 
 def pytest_generate_tests(metafunc):
@@ -23,7 +24,7 @@ def test_the_error_stays_bounded_and_the_network_recovers(seed):
     job = prepare(resolve(config))
     banks, states = list(job.setup.banks), job.setup.plant.states
     honest = [bank not in liars for bank in banks]
-    happened = set()
+    happened, calm = set(), 0
     for stretch in play(job.setup, 1, Simulator(job.setup, job.design, job.samples())):
         if not stretch.truths[0].t:
             break
@@ -32,13 +33,10 @@ def test_the_error_stays_bounded_and_the_network_recovers(seed):
         error = np.abs(run.estimates - run.truth[:, None]).max(axis=2)
         ran = run.status != ""
         assert (error[ran] < BOUND).all(), f"seed {seed}: error {error[ran].max():g} at {run.t[0]}"
-        if (
-            run.t[0] > TROUBLE[1] + 2
-            and len(run.t) >= 50
-            and (run.status == "ok").all()
-            and error.max() < RECOVERED
-            and not run.flagged[:, honest].any()
-        ):
+        well = (run.status == "ok").all() and error.max() < RECOVERED
+        healed = run.t[0] > TROUBLE[1] + 1 and not run.flagged[:, honest].any()
+        calm = calm + len(run.t) if well and healed else 0
+        if calm >= CALM_SAMPLES:
             assert happened >= {event["do"] for event in config["scenario"]["events"]}
             return
     raise AssertionError(f"seed {seed}: not recovered by the end: {run.status[-1]}, {error[-1]}")
