@@ -116,7 +116,10 @@ class Neighbourhood:
         if age > len(self._moves):
             return False
         self.table[row] = message.state
-        for back in range(-age, 0):
-            A, drive = self._moves[back]
-            self.table[row, : self._n] = A.dot(self.table[row, : self._n]) + drive
+        if age:
+            x = message.state[: self._n]
+            for back in range(-age, 0):
+                A, drive = self._moves[back]
+                x = A.dot(x) + drive
+            self.table[row, : self._n] = x
         return True

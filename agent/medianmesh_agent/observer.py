@@ -10,7 +10,7 @@ from medianmesh_core.blueprint import Observer
 _READING_LIMIT = HUGE * 1e-20
 # The Riccati recursion costs o³ a sample. Larger observers keep their steady gain throughout.
 _TRACKED_UP_TO = 64
-_STEADY_WITHIN = 0.02
+_STEADY_WITHIN = 0.1
 
 
 class PartialObserver:

@@ -19,6 +19,7 @@ from medianmesh_core.wire.data import Estimate, Hello, Reading
 
 _EAGER_BEAT_SECONDS = 0.04  # while it waits to be admitted, or to hear somebody
 _EAGER_BEATS = 50
+_POLL_SECONDS = 0.025
 _REPORT_SECONDS = 0.1
 _REPORT_ROWS = 128
 _MESSAGES_PER_ROUND = 64  # from one neighbour, so that a flood delays only its own link
@@ -53,7 +54,7 @@ class AgentProcess:
         """Estimate in real time until the node is stopped, then leave."""
         node = self._node
         gc.freeze()  # or a full collection of the libraries' objects would cost several periods
-        chores_at, report_at = time.monotonic(), float("inf")
+        chores_at, report_at, poll_at = time.monotonic(), float("inf"), 0.0
         while not node.stopping:
             now = time.monotonic()
             if now >= chores_at:
@@ -63,13 +64,21 @@ class AgentProcess:
                 report_at = float("inf")
             source = self.source
             feed = source.socket if source else None
-            ready = node.wait((feed, self.coordinator.socket), min(chores_at, report_at))
-            if time.monotonic() - chores_at > _STALL_SECONDS:
-                continue
-            if source and feed in ready and (rows := self._on_reading(source.receive())):
+            # While samples stream, waiting on their socket alone saves a poll for each.
+            streaming = self._busy and now < poll_at
+            if not streaming:
+                poll_at = now + _POLL_SECONDS
+                ready = node.wait((feed, self.coordinator.socket), min(chores_at, report_at))
+                if self.coordinator.socket in ready and self.obey(self.coordinator.receive()):
+                    chores_at = min(chores_at, now + _EAGER_BEAT_SECONDS)
+                    continue
+                if feed not in ready:
+                    continue
+            reading = source.receive(block=streaming) if source else None
+            if time.monotonic() - chores_at < _STALL_SECONDS and (
+                rows := self._on_reading(reading)
+            ):
                 report_at = 0.0 if rows >= _REPORT_ROWS else min(report_at, now + _REPORT_SECONDS)
-            if self.coordinator.socket in ready and self.obey(self.coordinator.receive()):
-                chores_at = min(chores_at, now + _EAGER_BEAT_SECONDS)
         self._report()
         self.leave()
 

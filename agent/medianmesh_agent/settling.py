@@ -47,7 +47,7 @@ class Settling:
                 change = np.log(solver.step / self._step_then)
                 self._level |= (change > -_LEVEL_FALL) & (change < _LEVEL_RISE)
             self._step_then, self._window_began = solver.step, self._samples
-        if self._samples < self._hold:
+        if self._samples < self._hold or solver.outrun:
             return False
         return bool((self._level | (solver.typical_residual <= self.band) | ~solver.safe).all())
 

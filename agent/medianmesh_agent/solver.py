@@ -35,7 +35,8 @@ class MedianSolver:
         self._weights = self._fixed_weights = np.ones(1)
         self.residual = np.zeros(n)  # |z_i − v|, as of the last round
         self.step = self.vote = np.zeros(n)
-        self._keep_up = _KEEP_UP / charter.rounds if charter.gains is None else 0.0
+        # An array, like `_c`: NumPy takes twice as long over a scalar.
+        self._keep_up = np.full(n, _KEEP_UP / charter.rounds if charter.gains is None else 0.0)
         self._faint = bool(charter.dead_zone.any())
         self._liveliness = 1.0  # the noise that the bank really has, over the stated noise
 
@@ -46,6 +47,11 @@ class MedianSolver:
     @property
     def typical_residual(self) -> Array:
         return self.residual_at(self.step)
+
+    @property
+    def outrun(self) -> bool:
+        """Whether the voters ask for a larger step than the ceiling allows."""
+        return bool((self.safe & (2 * self.step > np.exp(self._ceiling))).any())
 
     def residual_at(self, step: Array) -> Array:
         """The median residual that a step tells of, and the offset that one vote can hold."""
@@ -58,6 +64,7 @@ class MedianSolver:
         voted[list(roster.voted)] = 1.0
         self._s = self._sees * voted
         self.spread = part.spread
+        self._c = np.full(self._n, part.spread)
         self._up = part.delta * self._s
         self._down = -self._up
         self._least = self._floor = _STEP_FLOOR * roster.noise
@@ -113,7 +120,7 @@ class MedianSolver:
             pull = np.maximum(pull - self._zone, 0.0)
 
         # g_i = min(ceiling, g + s_i · clip(log(|r| / c + floor) − g, −δ, +δ))
-        wish = np.log(pull / self.spread + self._floor)
+        wish = np.log(pull / self._c + self._floor)
         wish -= g
         if self._faint:
             wish *= self.residual >= self._zone

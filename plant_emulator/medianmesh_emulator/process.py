@@ -17,6 +17,8 @@ from medianmesh_emulator.console import Console
 from medianmesh_emulator.machine import Source
 
 _TRUTH_SECONDS = 0.04
+# A poll counts in whole milliseconds, which is too coarse to pace by at 1 kHz.
+_POLL_GRAIN = 0.0011
 # Further behind than this, the clock slips: a burst would put the agents out of step.
 _SLIP_SECONDS = 0.05
 # With some banks' agents missing, it starts when the others have been ready for this long.
@@ -84,7 +86,10 @@ class SourceProcess:
     def idle_until(self, due: float) -> float:
         """Returns the time, which is before `due` only if the node is stopping."""
         while (now := time.monotonic()) < due and not self._node.stopping:
-            self.idle(due)
+            if due - now > _POLL_GRAIN:
+                self.idle(due - _POLL_GRAIN)
+            else:
+                time.sleep(due - now)
         return now
 
     def idle(self, deadline: float) -> None:
@@ -95,17 +100,12 @@ class SourceProcess:
         if now >= self._truth_at:
             self._publish_truth()
         sockets = [self.coordinator.socket, *(self._console.sockets if self._console else ())]
-        # A poll counts in whole milliseconds, which is too coarse to pace by at 1 kHz.
-        wake = min(
-            deadline - 0.001, self._chores_at, self._truth_at if self.source.waiting else deadline
-        )
+        wake = min(deadline, self._chores_at, self._truth_at if self.source.waiting else deadline)
         ready = self._node.wait(sockets, wake)
         if self.coordinator.socket in ready:
             self._on_answer()
         if self._console:
             self._console.serve(ready)
-        if not ready and 0 < (rest := deadline - time.monotonic()) <= 0.001:
-            time.sleep(rest)
 
     def follow(self, directory: Directory) -> None:
         self.directory, keyring = directory, directory.keyring

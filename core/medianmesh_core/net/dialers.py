@@ -27,6 +27,7 @@ LARGE_MESSAGE_BYTES = 2**30  # from the coordinator, which is trusted: a design 
 _SILENCE_SECONDS = 1.0
 _LONGEST_BACKOFF = 2.0
 _COMPLAINT_SECONDS = 5.0
+_BLOCK_MS = 25
 _NOBLOCK = int(zmq.NOBLOCK)
 
 
@@ -53,7 +54,10 @@ class Dialer:
         self._rebuild(time.monotonic())
 
     def receive(self, *, block: bool = False) -> Message | None:
-        """The next message, if one waits. Unreadable ones are counted, and read as a Hello."""
+        """The next message, if one waits or, with `block`, comes in a moment.
+
+        Unreadable ones are counted, and read as a Hello.
+        """
         if self.socket is None:
             return None
         try:
@@ -110,6 +114,7 @@ class Dialer:
         socket.ipv6 = ":" in address.host
         if self._kind == zmq.SUB:
             socket.subscribe(b"")
+            socket.rcvtimeo = _BLOCK_MS
         else:
             socket.immediate = True  # no queue of old requests for a peer that is away
         socket.connect(f"tcp://{address}")

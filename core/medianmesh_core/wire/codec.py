@@ -3,6 +3,7 @@
 import dataclasses
 import math
 import struct
+import threading
 from functools import cache
 from types import UnionType
 from typing import Any, Generic, TypeVar, get_args
@@ -49,7 +50,7 @@ class Codec(Generic[M]):
         self._kinds: dict[str, type] = {kind.__name__: kind for kind in get_args(union)}
 
     def encode(self, message: M) -> bytes:
-        frame: bytes = msgpack.packb((VERSION, type(message).__name__, message), default=_plain)
+        frame: bytes = _PACKERS.packer.pack((VERSION, type(message).__name__, message))
         return frame
 
     def decode(self, frame: bytes) -> M:
@@ -82,14 +83,25 @@ def _field_names(kind: type) -> tuple[str, ...]:
 
 def _plain(value: object) -> object:
     if isinstance(value, np.ndarray):
-        body = value.astype(_FLOAT, copy=False).tobytes()
+        body = (value if value.dtype is _FLOAT else value.astype(_FLOAT)).tobytes()
+        # `_make` skips the constructor's checks, which cost as much as the packing.
         if value.ndim == 1:
-            return msgpack.ExtType(_VECTOR, body)
-        return msgpack.ExtType(_MATRIX, _SHAPE.pack(*value.shape) + body)
+            return msgpack.ExtType._make((_VECTOR, body))
+        return msgpack.ExtType._make((_MATRIX, _SHAPE.pack(*value.shape) + body))
     if isinstance(value, np.generic):
         return value.item()
     kind: type = type(value)
     return {name: getattr(value, name) for name in _field_names(kind)}
+
+
+class _Packers(threading.local):
+    """Making a packer allocates its buffer, so each thread keeps one."""
+
+    def __init__(self) -> None:
+        self.packer = msgpack.Packer(default=_plain)
+
+
+_PACKERS = _Packers()
 
 
 def _array(code: int, body: bytes) -> object:
