@@ -15,7 +15,7 @@ from medianmesh.runs.realtime import RealTime
 from medianmesh.runs.record import record_real_time
 from medianmesh_core.net.keys import issue
 
-SECONDS = 30
+SECONDS = 20
 
 
 class Stopwatch:
@@ -61,8 +61,8 @@ def measure(label: str, config: Config) -> list[str]:
     ]
 
 
-def churning(size: int) -> Config:
-    config = with_banks(three_inertia(SECONDS), size)
+def churning(size: int, dt: float) -> Config:
+    config = with_banks(three_inertia(SECONDS, dt), size)
     events = [{"at": 5, "do": "attack", "bank": bank, "value": 1e9} for bank in ("y1", "y7")]
     for turn, at in enumerate(range(8, SECONDS - 4, 3)):
         bank = f"y{10 + turn}"
@@ -84,7 +84,7 @@ def section(_options: argparse.Namespace) -> str:
             "worst error",
         ),
         [
-            measure("5 agents at 1 kHz", three_inertia(SECONDS, dt=0.001)),
-            measure("32 agents at 100 Hz, 2 attacked, churn", churning(32)),
+            *(measure(f"5 agents, {hz} Hz", three_inertia(SECONDS, 1 / hz)) for hz in (1000, 200)),
+            *(measure(f"32 agents, {hz} Hz", churning(32, 1 / hz)) for hz in (100, 25)),
         ],
     )

@@ -18,7 +18,7 @@ REPEATS = 3
 
 def lockstep() -> float:
     """From the difference of two runs of the command, which leaves out its start-up."""
-    lengths, seconds = (2_000, 22_000), []
+    lengths, seconds = (2_000, 12_000), []
     for samples in lengths:
         with scratch(three_inertia(samples * 0.01)) as folder:
             words = "run", "config.json", "--out", "run", "--lockstep"
@@ -29,7 +29,7 @@ def lockstep() -> float:
     return (lengths[1] - lengths[0]) / (seconds[1] - seconds[0])
 
 
-def bare(rounds: int = 20_000) -> float:
+def bare(rounds: int = 10_000) -> float:
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     command = [sys.executable, HERE / "bare_ring.py"]
     ring = [subprocess.Popen([*command, str(i), str(rounds)], **pipes) for i in range(5)]

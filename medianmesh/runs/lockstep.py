@@ -1,6 +1,6 @@
 """A process per role and real sockets, with the simulator's loop as their conductor."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from medianmesh.runs import cues
@@ -19,6 +19,14 @@ class Lockstep(ProcessCast, SteppedCast):
         self._admitted: dict[str, str] = {}  # name → incarnation
         self._rewired = True
         self._thawed = False
+        self._deferred: list[Callable[[], None]] = []
+
+    def __exit__(self, *details: object) -> None:
+        super().__exit__(*details)
+        self._catch_up()
+
+    def defer(self, work: Callable[[], None]) -> None:
+        self._deferred.append(work)
 
     def converse(self, now: float) -> list[Event]:
         if PLANT not in self.children:
@@ -46,11 +54,16 @@ class Lockstep(ProcessCast, SteppedCast):
         for name in peers:
             self.children[name].send(cues.Advance(self._k, samples, peers))
         self._k += samples
+        self._catch_up()
         answers = replies(self.children[name] for name in (PLANT, *peers))
         source = answers.pop(PLANT)
         assert source.truth is not None
         self.notes = source.notes
         return source.truth, [report for reply in answers.values() for report in reply.reports]
+
+    def _catch_up(self) -> None:
+        while self._deferred:
+            self._deferred.pop(0)()
 
     def _ask(self, names: Iterable[str], cue: cues.Cue) -> dict[str, cues.Reply]:
         children = [self.children[name] for name in names]

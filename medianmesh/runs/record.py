@@ -5,6 +5,7 @@ import signal
 import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -61,7 +62,7 @@ def record_real_time(cast: RealTime, folder: Path, *showings: Showing) -> dict[s
 def _record_steps(job: Job, cast: SteppedCast, recorder: Recorder, progress: Progress) -> None:
     with progress:
         for stretch in play(job.setup, job.design.rounds, cast):
-            recorder.write(stretch)
+            cast.defer(partial(recorder.write, stretch))
             progress.update(stretch)
 
 

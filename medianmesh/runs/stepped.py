@@ -4,7 +4,7 @@ Both go through this one loop, so they send the same messages in the same order.
 """
 
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -24,6 +24,10 @@ _BEATS_AFTER_CHANGE = 40
 
 
 class SteppedCast(Cast):
+    def defer(self, work: Callable[[], None]) -> None:
+        """Do this before the next stretch is out. Processes can be working meanwhile."""
+        work()
+
     @abstractmethod
     def converse(self, now: float) -> list[Event]:
         """Every running agent beats and is answered; then the coordinator ticks."""
