@@ -1,4 +1,4 @@
-"""Published models with their sensors tripled. benchmarks/plants.py measures them all."""
+"""Published models with their sensors tripled. The benchmarks measure them all."""
 
 import numpy as np
 import pytest
