@@ -20,6 +20,9 @@ x-role: &role
   healthcheck: *health
   logging: {driver: json-file, options: {max-size: 5m, max-file: "2"}}
   security_opt: ["no-new-privileges:true"]
+  # Only the stack's own names resolve. A stopped coordinator would be looked for outside, and the
+  # engine would wait 4 s for that answer before it stops the container that asked.
+  dns: [127.0.0.1]
   image: &image "medianmesh:local"
   pull_policy: never
   restart: unless-stopped

@@ -25,6 +25,9 @@ def compose_file(services: list[Service], config: str, image: str, build: str | 
 
 {shared_settings(_KEYS)}\
   security_opt: ["no-new-privileges:true"]
+  # Only the stack's own names resolve. A stopped coordinator would be looked for outside, and the
+  # engine would wait 4 s for that answer before it stops the container that asked.
+  dns: [127.0.0.1]
   image: &image {quoted(image)}
   pull_policy: {pull}
   restart: unless-stopped
@@ -84,6 +87,7 @@ def _role(service: Service, config: str) -> str:
         text += "      - state:/state\n"
     if service.name == "feed":
         text += "    entrypoint: [medianmesh, feed]\n"
+        text += "    dns: []  # it may have to find a broker\n"
         text += "    profiles: [feed]  # started by `docker compose run feed`\n"
     if service.name == "dashboard":
         text += "    entrypoint: [python, -m, medianmesh.deploy.signpost]\n"

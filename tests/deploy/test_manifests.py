@@ -68,6 +68,15 @@ def test_one_service_builds_and_none_pulls():
     assert "version" not in manifest
 
 
+def test_only_a_feed_asks_outside_name_servers(config, out):
+    """An unanswered lookup of a stopped coordinator holds `docker compose stop` up for 4 s."""
+    assert deploy(config, "--out", out, "--feed") == 0
+    services = load(out / "docker-compose.yml")["services"]
+    assert services.pop("keys")["network_mode"] == "none"
+    assert services.pop("feed")["dns"] == []
+    assert all(service["dns"] == ["127.0.0.1"] for service in services.values())
+
+
 @pytest.mark.parametrize("version", [(1, 1), (1, 2)])
 def test_each_agent_gets_its_own_name_and_volume_and_nothing_else(config, out, version):
     assert deploy(config, "--out", out) == 0
