@@ -117,11 +117,11 @@ class Estimator:
             self.state = neighbours.table[0].copy()
         self.stamp += 1
         return Estimate(
+            self.stamp - 1,
+            self.state,
             self.name,
             self.run,
             self._charter.basis.fingerprint,
-            self.stamp - 1,
-            self.state,
             self._standing,
             partners.hears,
             partners.names,

@@ -144,4 +144,4 @@ def _advance(process: AgentProcess, ks: range, wired: dict[str, Dialer]) -> None
 
 def _blank(stamp: int) -> Estimate:
     """An agent that sits out a round must still say so, or its neighbours would wait for ever."""
-    return Estimate("", "", "", stamp, np.zeros(0), Standing.COLD, (), (), 0, ())
+    return Estimate(stamp, np.zeros(0), "", "", "", Standing.COLD, (), (), 0, ())

@@ -113,7 +113,8 @@ def mutated(value, chance):
         value.flat[chance.randrange(value.size)] = chance.choice([0, -1, 1e100, 1e308, np.nan])
         return value
     if isinstance(value, tuple) and value and chance.random() < 0.5:
-        return (mutated(value[0], chance), *value[1:])
+        at = chance.randrange(len(value))
+        return (*value[:at], mutated(value[at], chance), *value[at + 1 :])
     return chance.choice(ODD)
 
 
@@ -123,7 +124,7 @@ def odd(message, chance):
         changed = message
         for _ in range(chance.randint(1, 2)):
             changed = mutated(changed, chance)
-        with contextlib.suppress(Malformed):
+        with contextlib.suppress(ValueError, TypeError):  # or it cannot even be packed
             if type(changed) is type(message):
                 return decode(encode(changed))
 
@@ -147,6 +148,11 @@ def test_every_kind_comes_back_as_it_went_and_is_documented():
         (msgpack.packb([VERSION, "Done", msgpack.ExtType(2, b"\xff" * 16)]), ""),
         (encode(Reading("run", 0, np.nan, np.zeros(1), None)), "finite"),
         (encode(Reading("run", -1, 0.0, np.zeros(1), None)), "greater"),
+        (msgpack.packb([VERSION, "Reading", ["run", 0, 0.0, "12345678", None]]), "bytes"),
+        (msgpack.packb([VERSION, "Reading", ["run", 0, 0.0, bytes(7), None]]), "multiple"),
+        (msgpack.packb([VERSION, "Estimate", [0, bytes(8)]]), "required"),
+        (msgpack.packb([VERSION, "Estimate", [0, bytes(8), b"\xc1"]]), ""),
+        (msgpack.packb([VERSION, "Estimate", [0, bytes(8), msgpack.packb([1] * 8)]]), "string"),
         (encode(Hello()) + b"\0", "extra data"),
         (b"\xdd\xff\xff\xff\xff", "exceeds"),  # an array that claims four thousand million items
         (b"\x91" * 100_000, ""),
@@ -168,7 +174,8 @@ def test_the_decoder_gives_a_message_or_refuses():
             frame[at : at + chance.choice([0, 1, 1, 1, 9])] = chance.randbytes(chance.randint(0, 2))
         if chance.random() < 0.2:
             changed = mutated(chance.choice(EXAMPLES), chance)
-            frame = encode(changed) if isinstance(changed, Message) else frame
+            with contextlib.suppress(ValueError, TypeError):
+                frame = encode(changed) if isinstance(changed, Message) else frame
         try:
             outcomes[isinstance(decode(bytes(frame)), Message)] += 1
         except Malformed:

@@ -4,6 +4,7 @@ import dataclasses
 import math
 import struct
 import threading
+from collections.abc import Callable
 from functools import cache
 from types import UnionType
 from typing import Any, Generic, TypeVar, get_args
@@ -12,7 +13,8 @@ import msgpack
 import numpy as np
 from pydantic import TypeAdapter
 
-from medianmesh_core.wire import control, data
+from medianmesh_core.wire import compact, control, data
+from medianmesh_core.wire.compact import FLOAT, as_bytes
 
 VERSION = 1
 
@@ -37,8 +39,15 @@ M = TypeVar("M")
 
 _VECTOR, _MATRIX = 1, 2
 _SHAPE = struct.Struct("<II")
-_FLOAT = np.dtype("<f8")
 _ITEMS = 1 << 16
+_PACK: dict[type, Callable[[Any], object]] = {
+    data.Reading: compact.pack_reading,
+    data.Estimate: compact.pack_estimate,
+}
+_UNPACK: dict[type, Callable[[object], Any]] = {
+    data.Reading: compact.unpack_reading,
+    data.Estimate: compact.unpack_estimate,
+}
 
 
 class Malformed(ValueError):
@@ -50,7 +59,9 @@ class Codec(Generic[M]):
         self._kinds: dict[str, type] = {kind.__name__: kind for kind in get_args(union)}
 
     def encode(self, message: M) -> bytes:
-        frame: bytes = _PACKERS.packer.pack((VERSION, type(message).__name__, message))
+        kind = type(message)
+        fields = _PACK[kind](message) if kind in _PACK else message
+        frame: bytes = _PACKERS.packer.pack((VERSION, kind.__name__, fields))
         return frame
 
     def decode(self, frame: bytes) -> M:
@@ -61,7 +72,7 @@ class Codec(Generic[M]):
             )
             if version != VERSION:
                 raise ValueError(f"its wire version is {version!r}; this release speaks {VERSION}")
-            message: M = _adapter(self._kinds[kind]).validator.validate_python(fields)
+            message: M = _reader(self._kinds[kind])(fields)
         except (ValueError, TypeError, KeyError, OverflowError, struct.error) as error:
             raise Malformed(f"unreadable message: {error}"[:300]) from None
         return message
@@ -72,8 +83,8 @@ encode, decode = _WIRE.encode, _WIRE.decode
 
 
 @cache
-def _adapter(kind: type) -> TypeAdapter[Any]:
-    return TypeAdapter(kind)
+def _reader(kind: type) -> Callable[[object], Any]:
+    return _UNPACK.get(kind) or TypeAdapter(kind).validator.validate_python
 
 
 @cache
@@ -83,11 +94,9 @@ def _field_names(kind: type) -> tuple[str, ...]:
 
 def _plain(value: object) -> object:
     if isinstance(value, np.ndarray):
-        body = (value if value.dtype is _FLOAT else value.astype(_FLOAT)).tobytes()
-        # `_make` skips the constructor's checks, which cost as much as the packing.
         if value.ndim == 1:
-            return msgpack.ExtType._make((_VECTOR, body))
-        return msgpack.ExtType._make((_MATRIX, _SHAPE.pack(*value.shape) + body))
+            return msgpack.ExtType(_VECTOR, as_bytes(value))
+        return msgpack.ExtType(_MATRIX, _SHAPE.pack(*value.shape) + as_bytes(value))
     if isinstance(value, np.generic):
         return value.item()
     kind: type = type(value)
@@ -106,9 +115,9 @@ _PACKERS = _Packers()
 
 def _array(code: int, body: bytes) -> object:
     if code == _VECTOR:
-        return np.frombuffer(body, _FLOAT)
+        return np.frombuffer(body, FLOAT)
     if code != _MATRIX:
         raise ValueError(f"unknown extension type {code}")
     shape = _SHAPE.unpack_from(body)
     # The copy is aligned, which BLAS needs for speed.
-    return np.frombuffer(body[_SHAPE.size :], _FLOAT, math.prod(shape)).reshape(shape).copy()
+    return np.frombuffer(body[_SHAPE.size :], FLOAT, math.prod(shape)).reshape(shape).copy()

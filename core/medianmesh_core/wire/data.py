@@ -51,11 +51,11 @@ class Outage:
 class Estimate:
     """Agent → its neighbours, once a round."""
 
+    stamp: Count  # k · rounds + the round
+    state: Array  # x̂ in the common basis, then g = log(step)
     name: str
     run: str
     basis: str
-    stamp: Count  # k · rounds + the round
-    state: Array  # x̂ in the common basis, then g = log(step)
     standing: Standing
     hears: tuple[str, ...]
     partners: tuple[str, ...]  # those whose estimates it mixes into its own
