@@ -6,8 +6,8 @@ the majority to the attacker.
 
 import numpy as np
 
+from medianmesh_agent.observer import PartialObserver
 from medianmesh_agent.solver import MedianSolver
-from medianmesh_core.arrays import Array
 from medianmesh_core.wire.control import Charter, Roster
 
 # A healthy residual is within this many median residuals, whatever the stated noise.
@@ -33,14 +33,14 @@ class Detector:
         self._allowance += roster.slack + solver.stray
         self._age = _THRESHOLD_SAMPLES
 
-    def judge(self, solver: MedianSolver, sigma: Array, complete: bool) -> None:
-        """Take in one sample. `sigma` is the observer's own uncertainty."""
+    def judge(self, solver: MedianSolver, observer: PartialObserver, complete: bool) -> None:
+        """Take in one sample. `complete` is False if one of the bank's readings was lacking."""
         # The threshold moves slowly, so it is renewed only now and then, or to confirm an excess.
         self._age += 1
         if self._age >= _THRESHOLD_SAMPLES or (self.ratio > 1 and not self.flagged):
             self._age = 0
             self._threshold = (
-                self._charter.sigmas * np.hypot(sigma, self._noise)
+                self._charter.sigmas * np.hypot(observer.sigma, self._noise)
                 + _MEDIANS * solver.typical_residual
                 + self._allowance
             )

@@ -145,7 +145,7 @@ class Estimator:
                 self.neighbours.changed = True
         reading = self._reading
         if self._settled_once and reading is not None and reading.y is not None:
-            self.detector.judge(self._solver, self.observer.sigma, self._complete)
+            self.detector.judge(self._solver, self.observer, self._complete)
             due = self._recanted or reading.k % _CHECK_EVERY == 0
             if self.detector.flagged and due and self._u_before is not None:
                 self._reconcile(self._u_before, reading.u, reading.y)

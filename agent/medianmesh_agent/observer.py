@@ -5,6 +5,7 @@ import numpy as np
 from medianmesh_agent.dynamics import HUGE, is_sane, leap
 from medianmesh_core.arrays import Array
 from medianmesh_core.blueprint import Observer
+from medianmesh_core.covariance import deviation
 
 # A reading is cut off here. That keeps its sign, which is all that a vote uses of it.
 _READING_LIMIT = HUGE * 1e-20
@@ -38,8 +39,14 @@ class PartialObserver:
         self.z = np.zeros(n)  # zero where the bank has no vote
         self.stir = np.zeros(n)  # how far the last reading moved z
         self.surprise = np.ones(p)  # the last innovation, in its own standard deviations
-        self.sigma = self._deviation(design.P)
+        self._identity, self._steady_variances = np.eye(o), design.P.diagonal().tolist()
+        self._steady_sigma = deviation(self._M, design.P)
         self._track(design.P0)
+
+    @property
+    def sigma(self) -> Array:
+        """The standard deviation of z's error."""
+        return self._steady_sigma if self._P is None else deviation(self._M, self._P)
 
     def reseed(self, x: Array, doubt: Array) -> None:
         """Start again from the network's estimate, which may be off by `doubt`."""
@@ -73,21 +80,24 @@ class PartialObserver:
         xi, P = self._xi, design.P if self._P is None else self._P
         tracked = len(xi) <= _TRACKED_UP_TO
         if u_before is not None:
-            xi = design.F @ xi + design.G @ u_before
-            P = design.F @ P @ design.F.T + design.Q if tracked else P
-        present = np.zeros(len(design.R), bool) if y is None else np.isfinite(y)
-        correction = np.zeros(len(xi))
-        if y is not None and present.any():
-            H, R, K = design.H[present], design.R[present], design.K[:, present]
+            xi = design.F.dot(xi) + design.G.dot(u_before)
+            P = design.F.dot(P).dot(design.F.T) + design.Q if tracked else P
+        H, D, R, K, usual = design.H, design.D, design.R, design.K, self._usual
+        if y is not None and not is_sane(y):
+            present = np.isfinite(y)
+            y = y[present].clip(-_READING_LIMIT, _READING_LIMIT)
+            H, D, R, K, usual = H[present], D[present], R[present], K[:, present], usual[present]
+        if y is not None and len(y):
             if tracked:
                 K, P = self._kalman(P, H, R, K)
-            reading = y[present].clip(-_READING_LIMIT, _READING_LIMIT)
-            innovation = reading - H @ xi - design.D[present] @ u
-            correction, self.surprise = K @ innovation, innovation / self._usual[present]
+            innovation = y - H.dot(xi) - D.dot(u)
+            correction, self.surprise = K.dot(innovation), innovation / usual
+        else:
+            correction = np.zeros(len(xi))
         self._xi = xi + correction
-        self.z, self.stir = self._M @ self._xi, self._M @ correction
+        self.z, self.stir = self._M.dot(self._xi), self._M.dot(correction)
         self._track(P)
-        return bool(present.all())
+        return y is not None and len(y) == len(design.R)
 
     def explains_worse_than(self, x: Array, u_before: Array, u: Array, y: Array) -> bool:
         """Whether the sensors sit much nearer to the network's estimate than to this observer's."""
@@ -101,28 +111,29 @@ class PartialObserver:
 
     def _kalman(self, P: Array, H: Array, R: Array, K: Array) -> tuple[Array, Array]:
         if self._design.kalman:
-            # K = P Hᵀ (H P Hᵀ + R)⁻¹, by least squares: twin sensors and a wide P make it singular.
-            scale = 1 / np.sqrt(np.abs(np.einsum("ij,jk,ik->i", H, P, H)) + R)[:, None]
-            S = scale * (H @ P @ H.T + np.diag(R)) * scale.T
-            gain = scale * (H @ P)
-            K = (scale * (gain if len(R) == 1 else np.linalg.lstsq(S, gain)[0])).T
+            K = _kalman_gain(P, H, R)
         # Joseph's form holds for any gain, and keeps P positive.
-        keep = np.eye(len(P)) - K @ H
-        return K, keep @ P @ keep.T + (K * R) @ K.T
+        keep = self._identity - K.dot(H)
+        return K, keep.dot(P).dot(keep.T) + (K * R).dot(K.T)
 
-    def _track(self, P: Array | None) -> None:
-        steady = self._design.P
-        if P is not None and not np.abs(P).max(initial=0.0) < HUGE:
+    def _track(self, P: Array) -> None:
+        self._P = None
+        if len(P) > _TRACKED_UP_TO:
+            return
+        if not is_sane(P.diagonal()):
             P = self._design.P0
-        if P is not None and (
-            len(P) > _TRACKED_UP_TO
-            or (
-                np.abs(P.diagonal() - steady.diagonal()) <= _STEADY_WITHIN * steady.diagonal()
-            ).all()
-        ):
-            P = None
-        self._P = P
-        self.sigma = self._deviation(steady if P is None else P)
+        variances = zip(P.diagonal().tolist(), self._steady_variances, strict=True)
+        if any(abs(now - steady) > _STEADY_WITHIN * steady for now, steady in variances):
+            self._P = P
 
-    def _deviation(self, P: Array) -> Array:
-        return np.asarray(np.sqrt(np.abs(((self._M @ P) * self._M).sum(axis=1))))
+
+def _kalman_gain(P: Array, H: Array, R: Array) -> Array:
+    """K = P Hᵀ (H P Hᵀ + R)⁻¹"""
+    HP = H.dot(P)
+    HPH = HP.dot(H.T)
+    if len(R) == 1:
+        return np.asarray(HP.T / (abs(HPH.item()) + R.item()))
+    # By least squares: twin sensors and a wide P make it singular.
+    scale = 1 / np.sqrt(np.abs(HPH.diagonal()) + R)[:, None]
+    S = scale * (HPH + np.diag(R)) * scale.T
+    return np.asarray(scale * np.linalg.lstsq(S, scale * HP)[0]).T

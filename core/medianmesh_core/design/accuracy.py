@@ -7,6 +7,7 @@ import numpy as np
 
 from medianmesh_core.arrays import Array
 from medianmesh_core.blueprint import Design, Observer
+from medianmesh_core.covariance import deviation
 from medianmesh_core.design.riccati import radius, stationary
 from medianmesh_core.health import Part
 
@@ -25,8 +26,8 @@ def vote_deviations(observers: Iterable[Observer], n: int) -> Array:
     rows = []
     for observer in observers:
         row = np.full(n, np.nan)
-        row[list(observer.votes)] = np.abs((observer.M @ observer.P * observer.M).sum(axis=1))
-        rows.append(np.sqrt(row))
+        row[list(observer.votes)] = deviation(observer.M, observer.P)
+        rows.append(row)
     return np.array(rows)
 
 
@@ -80,7 +81,7 @@ def best_bank_error(design: Design) -> Array:
     for observer in design.observers.values():
         rows = V[:, list(observer.votes)] @ observer.M
         rest = np.linalg.norm(np.delete(V, list(observer.votes), axis=1), axis=1)
-        error = np.sqrt(np.abs((rows @ observer.P * rows).sum(axis=1)))
+        error = deviation(rows, observer.P)
         best = np.minimum(best, np.where(rest < 1e-9 * np.linalg.norm(V, axis=1), error, np.inf))
     return best
 
@@ -100,7 +101,7 @@ def _driven(V: Array, loop: Array, drive: Array) -> Array:
     """The steady deviations of V e, where e ← loop e + drive · (unit white noise)."""
     if radius(loop) >= 1:
         return np.full(len(V), np.inf)
-    return np.asarray(np.sqrt(np.abs((V @ stationary(loop, drive @ drive.T) * V).sum(axis=1))))
+    return deviation(V, stationary(loop, drive @ drive.T))
 
 
 def rounds_to_outpace(design: Design, part: Part) -> int:
