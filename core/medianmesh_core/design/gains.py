@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import expm
-from scipy.optimize import linear_sum_assignment
 
 from medianmesh_core.arrays import Array
 from medianmesh_core.config.setup import Setup
@@ -115,7 +114,9 @@ def _sampled(plant: Plant, poles: list[complex]) -> list[complex]:
 
 
 def _from_poles(part: Part, poles: list[complex]) -> Array:
-    from scipy.signal import place_poles  # slow to import, and seldom needed
+    # Slow to import, and seldom needed.
+    from scipy.optimize import linear_sum_assignment
+    from scipy.signal import place_poles
 
     o = len(part.F)
     if len(poles) != o:

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from scipy.optimize import LinearConstraint, milp
 
 from medianmesh_core.arrays import Array
 from medianmesh_core.config.setup import Setup
@@ -18,6 +17,8 @@ def copies_needed(setup: Setup, modes: Sequence[Mode], q: int) -> dict[tuple[str
     short = [mode for mode in modes if 0 < len(mode.voters) <= 2 * q]
     if not short:
         return {}
+    from scipy.optimize import LinearConstraint, milp  # slow to import, and seldom needed
+
     cheapest: dict[tuple[bool, ...], tuple[str, ...]] = {}
     for sensors, C in sorted(_candidates(setup), key=lambda candidate: len(candidate[0])):
         seen = spectrum_of(setup).seen_by(C)
