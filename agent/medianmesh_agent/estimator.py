@@ -129,8 +129,17 @@ class Estimator:
             survey.outages.records,
         )
 
-    def finish(self) -> None:
-        """Judge the estimate and the bank, after the sample's last round."""
+    def finish(self) -> bool:
+        """End the sample. False if it had no round, so that its estimate is the model's."""
+        assert self._reading is not None
+        if self.stamp == self._reading.k * self._charter.rounds:
+            self.state = self.neighbours.table[0].copy()
+            return False
+        self._judge(self._reading)
+        return True
+
+    def _judge(self, reading: Reading) -> None:
+        """The estimate and the bank."""
         if self._standing < LINKED:
             self._waited += 1
             return
@@ -143,8 +152,7 @@ class Estimator:
             if not self.reason:
                 self._standing = SOUND
                 self.neighbours.changed = True
-        reading = self._reading
-        if self._settled_once and reading is not None and reading.y is not None:
+        if self._settled_once and reading.y is not None:
             self.detector.judge(self._solver, self.observer, self._complete)
             due = self._recanted or reading.k % _CHECK_EVERY == 0
             if self.detector.flagged and due and self._u_before is not None:

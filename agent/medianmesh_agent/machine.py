@@ -1,6 +1,7 @@
 """The agent as a pure state machine: messages in, messages out. No sockets and no clock.
 
 A sample goes `begin`, then `round` as many times as the charter says, then `finish`.
+An agent that is short of time may leave the rounds out.
 """
 
 from collections import Counter
@@ -109,7 +110,8 @@ class Agent:
         """Returns the number of rows that wait to be reported."""
         assert self._session is not None and self._last is not None
         estimator, journal = self._session
-        estimator.finish()
+        if not estimator.finish():
+            self.dropped["overload"] += 1
         journal.note(self._last.t, clock)
         return len(journal)
 

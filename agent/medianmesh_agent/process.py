@@ -4,6 +4,7 @@ import contextlib
 import gc
 import time
 
+from medianmesh_agent.backlog import Backlog
 from medianmesh_agent.faults import FaultyLinks
 from medianmesh_agent.machine import Agent
 from medianmesh_core import pulse
@@ -43,6 +44,7 @@ class AgentProcess:
         self.coordinator = Client(node)
         self.neighbours = Subscriptions(node)
         self._sources = Subscriptions(node)
+        self._backlog = Backlog()
         self._eager = _EAGER_BEATS
         self._busy = False  # a sample has come since the last chores
 
@@ -119,6 +121,12 @@ class AgentProcess:
             self._count_stray(reading)
             return 0
         self._busy = True
+        pressed = self._backlog.presses(next_is_waiting=bool(self.source and self.source.waiting))
+        # By k, so that overloaded neighbours keep the same samples.
+        if pressed and reading.k % charter.stride:
+            if "overload" not in agent.dropped:
+                log.info("this host cannot keep up; leaving out rounds whenever it is behind")
+            return agent.finish(time.monotonic()) if agent.begin(reading) else 0
         stamp = reading.k * charter.rounds
         self._gather(stamp)
         if not agent.begin(reading):

@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+from collections import Counter
 
 import numpy as np
 
@@ -14,8 +15,10 @@ from medianmesh.runs.job import prepare
 from medianmesh.runs.realtime import RealTime
 from medianmesh.runs.record import record_real_time
 from medianmesh_core.net.keys import issue
+from medianmesh_core.wire.data import Report
 
 SECONDS = 20
+FEW_AT, MANY_AT = (1000, 500, 200), (100, 50, 25)  # Hz
 
 
 class Stopwatch:
@@ -26,6 +29,16 @@ class Stopwatch:
 
     def update(self, stretch: Stretch, _directory: object) -> None:
         self.stretches.append(stretch)
+
+
+def without_a_round(reports: list[Report]) -> int:
+    """An agent's count starts again with each of its lives."""
+    total, last = 0, Counter[str]()
+    for report in reports:
+        count, before = report.dropped.get("overload", 0), last[report.name]
+        total += count - before if count >= before else count
+        last[report.name] = count
+    return total
 
 
 def measure(label: str, config: Config) -> list[str]:
@@ -53,6 +66,7 @@ def measure(label: str, config: Config) -> list[str]:
     return [
         label,
         f"{(t[-1] - t[0]) / (sent[-1] - sent[0]):.3f}",
+        f"{1 - without_a_round(reports) / len(at):.1%}",
         f"{np.mean(delay <= job.setup.plant.dt):.2%}",
         f"{median:.2f}",
         f"{slowest:.2f}",
@@ -77,6 +91,7 @@ def section(_options: argparse.Namespace) -> str:
         (
             "network",
             "pace",
+            "samples with a round",
             "within the period",
             "median, ms",
             "99th, ms",
@@ -84,7 +99,7 @@ def section(_options: argparse.Namespace) -> str:
             "worst error",
         ),
         [
-            *(measure(f"5 agents, {hz} Hz", three_inertia(SECONDS, 1 / hz)) for hz in (1000, 200)),
-            *(measure(f"32 agents, {hz} Hz", churning(32, 1 / hz)) for hz in (100, 25)),
+            *(measure(f"5 agents, {hz} Hz", three_inertia(SECONDS, 1 / hz)) for hz in FEW_AT),
+            *(measure(f"32 agents, {hz} Hz", churning(32, 1 / hz)) for hz in MANY_AT),
         ],
     )

@@ -20,6 +20,8 @@ _PATIENCE_SECONDS = 0.25
 _PATIENCE_SAMPLES = (6, 250)
 # A silent neighbour's last estimate is used until an unstable plant has grown its error this much.
 _STALE_GROWTH = 4.0
+_NO_GROWTH = 1e-6  # a sample: rounding moves a double eigenvalue at 1 by less
+_LONGEST_STRIDE = 4
 
 
 class Designs:
@@ -31,7 +33,10 @@ class Designs:
         self.observers: dict[str, Observer] = {}
         self._deviations: dict[str, Array] = {}  # of each vote; NaN where the bank has none
         self._enrol(design.observers)
-        self._patience = _patience(setup.plant.A, setup.plant.dt)
+        growth = math.log(max(np.abs(np.linalg.eigvals(setup.plant.A)).max(), 1.0))
+        self._patience = _patience(growth, setup.plant.dt)
+        # The solver has to outpace an unstable plant, so there it is better late than slow.
+        self._stride = 1 if growth > _NO_GROWTH else min(self._patience // 3, _LONGEST_STRIDE)
 
     def admit(self, name: str, bank: Bank | None) -> None:
         """Design for the bank if it is new. Raises InputError with the reason if it cannot join."""
@@ -71,6 +76,7 @@ class Designs:
             self._design.rounds,
             self._design.gains,
             self._patience,
+            self._stride,
             self._setup.detector.sigmas,
             self._setup.detector.persistence,
         )
@@ -136,10 +142,11 @@ def _describes(basis: Basis, plant: Plant) -> bool:
         return bool(np.abs(errors).max() <= 1e-3 * (np.abs(basis.A).max() + 1))
 
 
-def _patience(A: Array, dt: float) -> int:
+def _patience(growth: float, dt: float) -> int:
+    """`growth` is the logarithm of the most that a mode grows in a sample."""
     samples = _PATIENCE_SECONDS / dt
-    if (radius := float(np.abs(np.linalg.eigvals(A)).max())) > 1:
-        samples = min(samples, math.log(_STALE_GROWTH) / math.log(radius))
+    if growth > 0:
+        samples = min(samples, math.log(_STALE_GROWTH) / growth)
     return int(np.clip(round(samples), *_PATIENCE_SAMPLES))
 
 

@@ -16,6 +16,7 @@ from medianmesh.report import write_report
 from medianmesh_core.arrays import Array
 from medianmesh_core.errors import InputError
 from medianmesh_core.logs import log
+from medianmesh_core.readers.wording import listed
 from medianmesh_core.wire.data import Report, Truth
 
 FORMAT = 1
@@ -104,6 +105,12 @@ class Recorder:
         for file in self._files.values():
             file.close()
         agents = dict(sorted(self.summary["agents"].items(), key=lambda item: self._rank[item[0]]))
+        if slow := [name for name, agent in agents.items() if "overload" in agent["dropped"]]:
+            notes = [
+                *notes,
+                f"{listed(slow)} could not keep up and left out some rounds, which costs accuracy; "
+                "give them more cores, or use `run --lockstep`",
+            ]
         self.summary |= {"finished": finished, "notes": notes, "agents": agents}
         write_summary(self.folder, self.summary)
         try:

@@ -3,6 +3,7 @@ see all that it receives and spoil what it sends."""
 
 import contextlib
 import threading
+import time
 from dataclasses import astuple, replace
 
 import numpy as np
@@ -245,6 +246,24 @@ def test_bad_messages_are_counted_dropped_and_harmless(network, audit, cause):
     try:
         enough = 1 if cause == "silent_link" else 10
         network.until(lambda d: count(d) >= before + enough, f"{cause} messages to be counted")
+    finally:
+        network.insider.spoil = None
+    assert audit.worst(rows=20) < 1e-3
+
+
+def test_an_agent_that_is_too_slow_leaves_out_rounds_and_keeps_up(network, audit):
+    def dawdle(message):
+        time.sleep(0.02)  # two periods
+        return [encode(message)]
+
+    def keeps_up(directory):
+        slow, other = directory.agents["y5"], directory.agents["y1"]
+        return slow.dropped.get("overload", 0) > before + 200 and other.t - slow.t < 0.5
+
+    before = network.operator.directory().agents["y5"].dropped.get("overload", 0)
+    network.insider.spoil = dawdle
+    try:
+        network.until(keeps_up, "it to catch up")
     finally:
         network.insider.spoil = None
     assert audit.worst(rows=20) < 1e-3

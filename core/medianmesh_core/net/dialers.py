@@ -28,7 +28,7 @@ _SILENCE_SECONDS = 1.0
 _LONGEST_BACKOFF = 2.0
 _COMPLAINT_SECONDS = 5.0
 _BLOCK_MS = 25
-_NOBLOCK = int(zmq.NOBLOCK)
+_NOBLOCK, _POLLIN = int(zmq.NOBLOCK), int(zmq.POLLIN)
 
 
 class Dialer:
@@ -53,6 +53,11 @@ class Dialer:
         self._found: Address | None = None
         self._rebuild(time.monotonic())
 
+    @property
+    def waiting(self) -> bool:
+        """Whether a message does."""
+        return self.socket is not None and bool(zmq.zmq_poll([(self.socket, _POLLIN)], 0))
+
     def receive(self, *, block: bool = False) -> Message | None:
         """The next message, if one waits or, with `block`, comes in a moment.
 
@@ -76,7 +81,7 @@ class Dialer:
             found, self._found = self._found, None
             self._connect(found)
             self._since = now
-        if self._fresh or (self.socket is not None and self.socket.poll(0)):
+        if self._fresh or self.waiting:
             self._fresh, self._since, self._patience = False, now, self._silence
         elif now - self._since > self._patience:
             if self.heard:

@@ -67,6 +67,7 @@ class Charter:
     rounds: int
     gains: FixedGains | None
     patience: int  # samples of silence after which a neighbour is dropped
+    stride: int  # an overloaded agent still does the rounds of one sample in this many
     sigmas: float
     persistence: int
 
