@@ -15,7 +15,7 @@ from medianmesh_core.config.schema import PlantSection
 from medianmesh_core.config.system import System, system_of
 from medianmesh_core.errors import InputError
 from medianmesh_core.readers.models import Model, read_model
-from medianmesh_core.readers.wording import counted, listed, shaped
+from medianmesh_core.wording import counted, listed, shaped
 
 _SAMPLES = 3000
 _GROWTH = 1e6  # that an unstable plant with no input may show during the scenario

@@ -10,9 +10,10 @@ from medianmesh_core.blueprint import Design, FixedGains
 from medianmesh_core.config.setup import Setup
 from medianmesh_core.design import accuracy
 from medianmesh_core.design.basis import uses_theorem_3
-from medianmesh_core.design.modes import listed, structure_of
+from medianmesh_core.design.modes import structure_of
 from medianmesh_core.design.noise import process_noise
 from medianmesh_core.health import Part
+from medianmesh_core.wording import listed
 
 _FAINT = 30  # the deciding vote's error over the best bank's
 _ROUNDS_TO_TRY = (2, 5, 10, 20, 50, 100)

@@ -5,7 +5,7 @@ import textwrap
 from collections.abc import Iterator, Sequence
 
 from medianmesh.check.findings import Findings
-from medianmesh_core.design.modes import listed
+from medianmesh_core.wording import listed
 
 _WIDTH = 100
 _ROWS = 8  # of any one list

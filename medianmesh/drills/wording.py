@@ -12,8 +12,8 @@ from medianmesh_core.config.expectations import (
     Happens,
     Moment,
 )
-from medianmesh_core.readers.wording import listed
 from medianmesh_core.wire.data import Event
+from medianmesh_core.wording import listed
 
 # Every change of the graph brings several of these. They stay in events.csv.
 _CHATTER = ("link_up", "link_down")

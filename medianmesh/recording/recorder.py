@@ -16,8 +16,8 @@ from medianmesh.report import write_report
 from medianmesh_core.arrays import Array
 from medianmesh_core.errors import InputError
 from medianmesh_core.logs import log
-from medianmesh_core.readers.wording import listed
 from medianmesh_core.wire.data import Report, Truth
+from medianmesh_core.wording import listed
 
 FORMAT = 1
 FILES = (

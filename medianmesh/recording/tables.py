@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from medianmesh_core.errors import InputError
 from medianmesh_core.readers import cells
 from medianmesh_core.readers.text import TextFile
-from medianmesh_core.readers.wording import listed, quoted
+from medianmesh_core.wording import listed, quoted
 
 _CELLS_PER_CHUNK = 100_000
 _TITLE_LINES = 20

@@ -13,7 +13,7 @@ from medianmesh_core.config.scenario import Lifecycle, Scenario
 from medianmesh_core.config.schema import Config
 from medianmesh_core.graph import components
 from medianmesh_core.model import Bank, Plant
-from medianmesh_core.readers.wording import counted, listed, suggestion
+from medianmesh_core.wording import counted, listed, suggestion
 
 
 def resolve_banks(config: Config, sensors: Bank) -> dict[str, Bank]:

@@ -14,7 +14,7 @@ from medianmesh_core.config.schema import PlantSection, default_names
 from medianmesh_core.config.system import System, model_in, system_of
 from medianmesh_core.model import Bank, Plant
 from medianmesh_core.readers.models import Model, Time
-from medianmesh_core.readers.wording import counted
+from medianmesh_core.wording import counted
 
 _ESTIMATE_COLUMNS = ("agent", "status", "flagged")
 

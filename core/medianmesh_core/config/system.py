@@ -12,7 +12,7 @@ from medianmesh_core.config.problems import Problem, Where, blamed_on
 from medianmesh_core.config.schema import PlantSection, default_names
 from medianmesh_core.readers.matrices import check_size, finite_array, read_array
 from medianmesh_core.readers.models import Model, model_of, read_model, read_variable
-from medianmesh_core.readers.wording import counted, shaped
+from medianmesh_core.wording import counted, shaped
 
 _IN_A_MODEL_FILE = re.compile(r"(.+\.(?:mat|npz))(?::([\w.]+))?", re.IGNORECASE)
 _WORST_CONDITION = 1e12  # of E, beyond which solving with it leaves under four digits

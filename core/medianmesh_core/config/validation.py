@@ -13,7 +13,7 @@ from medianmesh_core import limits
 from medianmesh_core.config.base import Section
 from medianmesh_core.config.problems import Problem, Where
 from medianmesh_core.config.schema import VERSION, Config
-from medianmesh_core.readers.wording import quoted, suggestion
+from medianmesh_core.wording import quoted, suggestion
 
 _AS_GIVEN = {("plant", key) for key in ("A", "B", "C", "D", "model")}
 _MAY_BE_EMPTY = {(key,) for key in Config.model_fields} | {

@@ -11,10 +11,11 @@ from medianmesh_core.config.setup import Setup
 from medianmesh_core.design.accuracy import deciding_error, vote_deviations
 from medianmesh_core.design.blend import Groups, along_states, blended_rows
 from medianmesh_core.design.lyapunov import lyapunov_rows
-from medianmesh_core.design.modes import Mode, listed, structure_of
+from medianmesh_core.design.modes import Mode, structure_of
 from medianmesh_core.design.noise import process_noise
 from medianmesh_core.design.observers import observer_for
 from medianmesh_core.design.riccati import radius
+from medianmesh_core.wording import listed
 
 # A bank that joins later and sees only some modes can vote on modal rows, but not on a blend.
 _WORTH_BLENDING = 0.5  # the blend's expected error over the simpler basis's

@@ -12,10 +12,11 @@ from medianmesh_core.config.setup import Setup
 from medianmesh_core.design.accuracy import rounds_to_outpace
 from medianmesh_core.design.basis import common_basis
 from medianmesh_core.design.mends import mend_for
-from medianmesh_core.design.modes import listed, structure_of
+from medianmesh_core.design.modes import structure_of
 from medianmesh_core.design.observers import observer_for
 from medianmesh_core.errors import InputError
 from medianmesh_core.health import Part
+from medianmesh_core.wording import listed
 
 
 def design(setup: Setup) -> Design:

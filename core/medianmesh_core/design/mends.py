@@ -6,8 +6,9 @@ import numpy as np
 
 from medianmesh_core.arrays import Array
 from medianmesh_core.config.setup import Setup
-from medianmesh_core.design.modes import Mode, listed, spectrum_of
+from medianmesh_core.design.modes import Mode, spectrum_of
 from medianmesh_core.design.subspaces import contains
+from medianmesh_core.wording import listed
 
 _NODES = 2000  # of the integer programme's search; a count, so that the answer is repeatable
 

@@ -1,6 +1,5 @@
 """The plant's modes: which banks vote on each, and what to call it."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -12,6 +11,7 @@ from medianmesh_core.config.setup import Setup
 from medianmesh_core.design.rows import choose_rows
 from medianmesh_core.design.spectrum import Eigenvalues, Spectrum, decompose
 from medianmesh_core.model import Plant
+from medianmesh_core.wording import listed
 
 _SLOWEST_DECAY = 1e-9  # per sample; a slower mode is borderline, and does not decay
 _NAMED_STATES = 4
@@ -124,9 +124,3 @@ def _states_text(plant: Plant, shape: Array) -> str:
     named = len(moving) if len(moving) <= _NAMED_STATES + 1 else _NAMED_STATES
     order = [*np.sort(moving[strongest[:named]]), *moving[strongest[named:]]]
     return listed([plant.states[i] for i in order], _NAMED_STATES)
-
-
-def listed(words: Sequence[str], most: int, separator: str = ", ") -> str:
-    if len(words) <= most + 1:
-        return separator.join(words)
-    return f"{separator.join(words[:most])} and {len(words) - most} more"

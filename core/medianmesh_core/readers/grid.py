@@ -10,7 +10,7 @@ from medianmesh_core.config.setup import Setup
 from medianmesh_core.errors import InputError
 from medianmesh_core.model import Sample
 from medianmesh_core.readers.notes import Flaw, Notes
-from medianmesh_core.readers.wording import quoted, suggestion
+from medianmesh_core.wording import quoted, suggestion
 
 LONGEST_FILLED_GAP = 100  # samples
 LONGEST_DISORDER = 16  # rows; more than this behind the newest, and the clock has gone back

@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 
 from medianmesh_core.config.reading import MeasurementOptions
-from medianmesh_core.readers.wording import listed, quoted
+from medianmesh_core.wording import listed, quoted
 
 SECONDS_IN = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "d": 86400.0}
 

@@ -13,7 +13,7 @@ from medianmesh_core.arrays import Array
 from medianmesh_core.errors import InputError
 from medianmesh_core.readers.matrix_csv import parse_csv
 from medianmesh_core.readers.text import read_bytes, read_text
-from medianmesh_core.readers.wording import counted, quoted, shaped
+from medianmesh_core.wording import counted, quoted, shaped
 
 
 def read_matrix(path: str | Path) -> Array:

@@ -10,7 +10,7 @@ from medianmesh_core import limits
 from medianmesh_core.arrays import Array
 from medianmesh_core.readers import cells
 from medianmesh_core.readers.cells import Row
-from medianmesh_core.readers.wording import counted, listed, quoted
+from medianmesh_core.wording import counted, listed, quoted
 
 
 def parse_csv(text: str, order: Sequence[str]) -> Array:

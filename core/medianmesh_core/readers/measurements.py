@@ -17,7 +17,7 @@ from medianmesh_core.readers.preview import PREVIEW
 from medianmesh_core.readers.records import RecordReader
 from medianmesh_core.readers.table import numbered
 from medianmesh_core.readers.text import TextFile
-from medianmesh_core.readers.wording import listed
+from medianmesh_core.wording import listed
 
 
 class Measurements:

@@ -14,7 +14,7 @@ from medianmesh_core.names import checked_name
 from medianmesh_core.readers.matrices import finite_array
 from medianmesh_core.readers.text import read_bytes
 from medianmesh_core.readers.variables import Unread, Variables, inventory, npz_variables, walk
-from medianmesh_core.readers.wording import listed, quoted, shaped
+from medianmesh_core.wording import listed, quoted, shaped
 
 Time = Literal["continuous", "discrete"]
 

@@ -2,7 +2,7 @@
 
 from enum import Enum
 
-from medianmesh_core.readers.wording import counted
+from medianmesh_core.wording import counted
 
 
 class Flaw(Enum):

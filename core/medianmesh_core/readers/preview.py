@@ -11,7 +11,7 @@ from medianmesh_core.readers.cells import Row
 from medianmesh_core.readers.fields import Fields
 from medianmesh_core.readers.stamps import AmbiguousDate
 from medianmesh_core.readers.table import Header
-from medianmesh_core.readers.wording import quoted
+from medianmesh_core.wording import quoted
 
 PREVIEW = 200  # rows
 _FEW = 2

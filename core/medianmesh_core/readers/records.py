@@ -17,7 +17,7 @@ from medianmesh_core.readers.notes import Flaw
 from medianmesh_core.readers.preview import PREVIEW, decimal_marks, vet
 from medianmesh_core.readers.stamps import AmbiguousDate
 from medianmesh_core.readers.table import Line, find_header, rows_of
-from medianmesh_core.readers.wording import listed, quoted
+from medianmesh_core.wording import listed, quoted
 
 _TRAILING_COMMA = re.compile(r",(?= ?}? ?,?$)")
 

@@ -12,7 +12,7 @@ from medianmesh_core.readers import cells
 from medianmesh_core.readers.cells import Row
 from medianmesh_core.readers.grid import Grid
 from medianmesh_core.readers.headings import AmbiguousHeading, Columns, find_columns
-from medianmesh_core.readers.wording import listed, quoted
+from medianmesh_core.wording import listed, quoted
 
 Line = tuple[int, str]
 

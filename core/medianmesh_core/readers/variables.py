@@ -13,7 +13,7 @@ from typing import Any
 from medianmesh_core import limits
 from medianmesh_core.errors import InputError
 from medianmesh_core.readers.matrices import parse_npy
-from medianmesh_core.readers.wording import listed, shaped
+from medianmesh_core.wording import listed, shaped
 
 Variables = dict[str, Any]
 

@@ -1,17 +1,17 @@
-"""Pieces of the messages about users' files."""
+"""Pieces of the messages to users."""
 
 import reprlib
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 
-_LISTED = 20
 _QUOTED = 40
 
 
-def listed(names: Iterable[object]) -> str:
+def listed(names: Iterable[object], most: int = 20, separator: str = ", ") -> str:
     words = [str(name) for name in names]
-    more = f" and {len(words) - _LISTED} more" if len(words) > _LISTED else ""
-    return ", ".join(words[:_LISTED]) + more or "none"
+    if len(words) <= most + 1:
+        return separator.join(words) or "none"
+    return f"{separator.join(words[:most])} and {len(words) - most} more"
 
 
 def quoted(value: object) -> str:
