@@ -2,8 +2,8 @@ import argparse
 import contextlib
 
 from medianmesh.cli import _dashboard, _options, _runs
+from medianmesh.operate.archive import Archive
 from medianmesh.operate.monitor import Monitor, Viewer, fetch_config
-from medianmesh.recording.archive import Archive
 from medianmesh.recording.recorder import claim_folder
 from medianmesh_core.logs import log, log_event
 from medianmesh_core.net.node import Node

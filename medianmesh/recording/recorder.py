@@ -12,10 +12,8 @@ import numpy as np
 from pydantic_core import to_json
 
 from medianmesh.recording.stretch import Stretch
-from medianmesh.report import write_report
 from medianmesh_core.arrays import Array
 from medianmesh_core.errors import InputError
-from medianmesh_core.logs import log
 from medianmesh_core.wire.data import Report, Truth
 from medianmesh_core.wording import listed
 
@@ -29,6 +27,7 @@ FILES = (
     "report.html",
     "figure.png",
 )
+INHERITED = "(from before the recording)"  # ends the detail of an event whose time is not known
 _FORMULA = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -113,10 +112,6 @@ class Recorder:
             ]
         self.summary |= {"finished": finished, "notes": notes, "agents": agents}
         write_summary(self.folder, self.summary)
-        try:
-            write_report(self.folder)
-        except Exception as error:  # whatever is wrong with the page, the run is safe
-            log.warning("no report (%s); try `medianmesh report %s`", error, self.folder)
 
     def _write_truth(self, truth: Truth) -> None:
         if not truth.t:

@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-from medianmesh.recording.archive import INHERITED
+from medianmesh.recording.recorder import INHERITED
 from medianmesh_core.wire.data import Event
 
 _LISTED = 40  # of the attacks, and of the other flags; the rest are only counted

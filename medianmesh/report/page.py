@@ -12,6 +12,7 @@ from medianmesh.recording.reader import Recording
 from medianmesh.report.charts import Charts
 from medianmesh.report.detection import Detection, in_order
 from medianmesh.report.signals import Signals
+from medianmesh_core.wording import counted
 
 _AGENTS = 24
 _ENTRIES = 100  # from each end of the timeline
@@ -68,7 +69,7 @@ def _persistence(run: Recording) -> int:
 def _verdict(run: Recording, signals: Signals, detection: Detection) -> tuple[Tone, str]:
     if drill := run.summary.get("drill"):
         met = sum(verdict["passed"] for verdict in drill["verdicts"])
-        count = f"{met} of {_count(len(drill['verdicts']), 'expectation')} met"
+        count = f"{met} of {counted(len(drill['verdicts']), 'expectation')} met"
         if drill["passed"]:
             return "good", f"The drill passed: {count}"
         return "bad", f"The drill failed: {count}"
@@ -80,17 +81,13 @@ def _verdict(run: Recording, signals: Signals, detection: Detection) -> tuple[To
             return "caught", f"{in_words(flagged)} {'was' if len(flagged) == 1 else 'were'} flagged"
         return "good", "No bank was flagged"
     if (q := run.summary["q"]) is not None and detection.most_at_once > q:
-        banks = _count(detection.most_at_once, "bank")
+        banks = counted(detection.most_at_once, "bank")
         return "bad", f"Beyond the guarantee: {banks} under attack at once, and q is {q}"
     attacks, false = detection.attack_count, detection.other_flag_count
-    found = f"{detection.detected_count:,} of {_count(attacks, 'attack')} detected"
+    found = f"{detection.detected_count:,} of {counted(attacks, 'attack')} detected"
     tone: Tone = "good" if detection.detected_count == attacks and not false else "warn"
-    flags = _count(false, "false flag") if false else "no false flag"
+    flags = counted(false, "false flag") if false else "no false flag"
     return tone, f"{found if attacks else 'No attack was made'}, and {flags}"
-
-
-def _count(number: int, thing: str) -> str:
-    return f"{number:,} {thing}{'s' * (number != 1)}"
 
 
 def _figure(value: float) -> str:

@@ -12,6 +12,7 @@ from typing import Any
 from medianmesh.operate.monitor import Viewer
 from medianmesh.recording.collator import Collator
 from medianmesh.recording.recorder import Recorder
+from medianmesh.report import add_report
 from medianmesh.runs.job import Job
 from medianmesh.runs.lockstep import Lockstep
 from medianmesh.runs.progress import Progress
@@ -79,6 +80,7 @@ def _recording(
     finally:
         signal.signal(signal.SIGTERM, on_term)
         recorder.close(finished=finished, notes=notes())
+        add_report(folder)
         for note in recorder.summary["notes"]:
             log.warning("%s", note)
         if not finished:

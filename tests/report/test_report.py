@@ -11,14 +11,15 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from medianmesh.recording import recorder, tables
-from medianmesh.recording.archive import Archive
+from medianmesh.operate.archive import Archive
+from medianmesh.recording import tables
 from medianmesh.recording.reader import Recording, read_summary
 from medianmesh.recording.recorder import Recorder, claim_folder, write_summary
 from medianmesh.recording.stretch import Stretch
-from medianmesh.report import write_report
+from medianmesh.report import add_report, write_report
 from medianmesh.report.detection import Detection, in_order
 from medianmesh.report.envelope import Envelope
+from medianmesh_core.logs import log
 from medianmesh_core.wire.data import Event
 from support import MEDIANMESH, THREE_INERTIA, cli, wait_for
 from support.telemetry import DT, HOSTILE, config_of, report, truth
@@ -48,6 +49,7 @@ def record(folder, samples, agents=3, n=2, events=(), spike=None, emulated=True)
         writer.write(Stretch([truth(k, x if emulated else None)], reports))
     writer.write(Stretch(events=list(events)))
     writer.close(finished=True, notes=[])
+    add_report(folder)
     return folder
 
 
@@ -93,8 +95,8 @@ def test_a_killed_launcher_leaves_enough_for_a_report(tmp_path):
 
 
 def test_a_failing_report_does_not_lose_the_run(tmp_path, monkeypatch, caplog):
-    monkeypatch.setattr(recorder, "write_report", lambda folder: 1 / 0)
-    monkeypatch.setattr(recorder.log, "handlers", [caplog.handler])
+    monkeypatch.setattr("medianmesh.report.render", lambda run: 1 / 0)
+    monkeypatch.setattr(log, "handlers", [caplog.handler])
     record(tmp_path, 10)
     assert read_summary(tmp_path)["finished"]
     assert f"try `medianmesh report {tmp_path}`" in caplog.text

@@ -7,14 +7,13 @@ from pathlib import Path
 from typing import Any, Self
 
 from medianmesh.recording.collator import Collator
-from medianmesh.recording.recorder import Recorder, claim_folder
+from medianmesh.recording.recorder import INHERITED, Recorder, claim_folder
 from medianmesh.recording.stretch import Stretch
 from medianmesh.recording.succession import Succession
+from medianmesh.report import add_report
 from medianmesh_core.logs import log
 from medianmesh_core.wire.control import Directory
 from medianmesh_core.wire.data import Event
-
-INHERITED = "(from before the recording)"
 
 
 class Archive:
@@ -80,7 +79,12 @@ class Archive:
 
     def _close(self) -> Future[None]:
         self._recorder.write(self._collator.release())
-        return self._closer.submit(self._recorder.close, finished=self._ended, notes=[])
+        return self._closer.submit(_finish, self._recorder, ended=self._ended)
+
+
+def _finish(recorder: Recorder, *, ended: bool) -> None:
+    recorder.close(finished=ended, notes=[])
+    add_report(recorder.folder)
 
 
 def _complain(closing: Future[None]) -> None:
