@@ -1,6 +1,5 @@
 """The routes. Browsers poll, so a slow one asks less often and nothing queues up for it."""
 
-import secrets
 from importlib.resources import files
 from pathlib import Path
 
@@ -15,7 +14,7 @@ from starlette.types import ASGIApp
 from medianmesh import pages
 from medianmesh.dashboard import metrics
 from medianmesh.dashboard.controls import Controls
-from medianmesh.dashboard.guard import Guard
+from medianmesh.dashboard.guard import Guard, bears
 from medianmesh.dashboard.live import Live
 from medianmesh_core.errors import InputError, RunError
 from medianmesh_core.net.place import Place
@@ -27,20 +26,16 @@ _ORDER_BYTES = 4096
 def make_app(live: Live, place: Place, token: str, *, loopback: bool) -> ASGIApp:
     controls = Controls(place, live)
 
-    def has_token(request: Request) -> bool:
-        given = request.headers.get("authorization", "")
-        return secrets.compare_digest(given.encode(), f"Bearer {token}".encode())
-
     # These two do not await: however many browsers ask, they take turns with the monitor's lock.
     async def view(request: Request) -> Response:
         shown = live.view(request.query_params.get("state", ""))
-        return JSONResponse(shown | {"unlocked": has_token(request)})
+        return JSONResponse(shown | {"unlocked": bears(token, request.headers)})
 
     async def scrape(request: Request) -> Response:
         return Response(metrics.expose(live.health()), media_type=metrics.MEDIA_TYPE)
 
     async def control(request: Request) -> Response:
-        if not has_token(request):
+        if not bears(token, request.headers):
             challenge = {"WWW-Authenticate": "Bearer"}
             return JSONResponse({"text": "the controls need the token"}, 401, challenge)
         try:
@@ -59,7 +54,7 @@ def make_app(live: Live, place: Place, token: str, *, loopback: bool) -> ASGIApp
         Route("/metrics", scrape),
         Route("/healthz", lambda request: PlainTextResponse("ok\n")),
     ]
-    return Guard(Starlette(routes=routes), loopback=loopback)
+    return Guard(Starlette(routes=routes), token, loopback=loopback)
 
 
 def _file(url: str, path: Path) -> Route:

@@ -1,5 +1,6 @@
 """Keeps other web sites from using the dashboard through a visitor's browser."""
 
+import secrets
 from urllib.parse import urlsplit
 
 from starlette.datastructures import Headers, MutableHeaders
@@ -22,9 +23,17 @@ _HEADERS = {
 }
 
 
+_READINGS = ("/view", "/metrics")
+
+
+def bears(token: str, headers: Headers) -> bool:
+    given = headers.get("authorization", "")
+    return secrets.compare_digest(given.encode(), f"Bearer {token}".encode())
+
+
 class Guard:
-    def __init__(self, app: ASGIApp, *, loopback: bool) -> None:
-        self._app, self._loopback = app, loopback
+    def __init__(self, app: ASGIApp, token: str, *, loopback: bool) -> None:
+        self._app, self._token, self._loopback = app, token, loopback
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         async def send_with_headers(message: Message) -> None:
@@ -32,25 +41,29 @@ class Guard:
                 MutableHeaders(scope=message).update(_HEADERS)
             await send(message)
 
-        objection = self._objection(Headers(scope=scope))
+        objection = self._objection(scope["path"], Headers(scope=scope))
         app = PlainTextResponse(objection + "\n", 403) if objection else self._app
         await app(scope, receive, send_with_headers)
 
-    def _objection(self, headers: Headers) -> str:
+    def _objection(self, path: str, headers: Headers) -> str:
         host = headers.get("host", "").lower()
-        # A site that points its own name at 127.0.0.1 still sends that name.
-        if self._loopback and not _is_loopback(host):
+        # A site that points its own name at this server still sends that name.
+        address = _address(host)
+        if self._loopback and not (address and address.loopback):
             return "This dashboard answers only as localhost or 127.0.0.1."
+        local = address is not None and (address.literal or "." not in address.host)
+        if path in _READINGS and not local and not bears(self._token, headers):
+            return "Under a domain name this needs the token. Send it, or use the host's number."
         if "origin" in headers and _host_of(headers["origin"]) != host:
             return "This dashboard takes no requests from other sites."
         return ""
 
 
-def _is_loopback(host: str) -> bool:
+def _address(host: str) -> Address | None:
     try:
-        return Address.parse(host).loopback
+        return Address.parse(host)
     except InputError:
-        return False
+        return None
 
 
 def _host_of(origin: str) -> str | None:

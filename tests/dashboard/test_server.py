@@ -9,6 +9,9 @@ import pytest
 
 from medianmesh.cli import _parser
 from medianmesh.dashboard import Dashboard, controls, parse_address
+from medianmesh.dashboard.app import make_app
+from medianmesh.dashboard.live import Live
+from medianmesh.dashboard.server import serving
 from medianmesh.recording.stretch import Stretch
 from medianmesh_core.net.addresses import Address
 from support import MEDIANMESH, THREE_INERTIA, cli, wait_for
@@ -45,6 +48,19 @@ def test_on_loopback_only_loopback_names_are_answered(served):
         assert fetch(url, "/healthz", Host=host) == (200, "ok\n")
     for host in ("other.test:8400", "127.0.0.1.other.test", "localhost@other.test", ""):
         assert fetch(url, "/view", Host=host, Origin=f"http://{host}")[0] == 403
+
+
+def test_elsewhere_a_domain_name_needs_the_token_to_read(nowhere):
+    app = make_app(Live(), nowhere, "a-secret-token", loopback=False)
+    with socket.create_server(("127.0.0.1", 0)) as listener, serving(app, listener):
+        url = "http://{}:{}/#token=a-secret-token".format(*listener.getsockname())
+        for path in ("/view", "/metrics"):
+            for host in ("localhost:8400", "10.0.0.5", "[::1]:8400", "mesh_dashboard:8400"):
+                assert fetch(url, path, Host=host)[0] == 200
+            for host in ("other.test:8400", "10.0.0.5.other.test", "a@b", ""):
+                assert fetch(url, path, Host=host)[0] == 403
+            assert fetch(url, path, Host="rig.test", Authorization=bearer(url))[0] == 200
+        assert fetch(url, "/", Host="rig.test")[0] == 200
 
 
 def test_watching_needs_no_token_and_never_reveals_it(served):
