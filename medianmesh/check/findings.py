@@ -9,7 +9,8 @@ from medianmesh.check.losses import fatal_agents, weak_points
 from medianmesh_core import graph
 from medianmesh_core.blueprint import Design
 from medianmesh_core.config.setup import Setup
-from medianmesh_core.design.build import draft, warnings_for, whole_network
+from medianmesh_core.design.accuracy import whole_network
+from medianmesh_core.design.build import draft, warnings_for
 from medianmesh_core.design.mends import copies_needed, mend_for
 from medianmesh_core.design.modes import Mode, structure_of
 

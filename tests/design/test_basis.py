@@ -1,9 +1,14 @@
 """The common basis: the paper's cases, and `tolerates` against brute force."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.linalg import block_diag, expm, null_space, subspace_angles
 
+import medianmesh
+from benchmarks.baselines import kalman
+from benchmarks.recordings import record
 from medianmesh_core.config.load import load_setup, setup_from
 from medianmesh_core.design import design, warnings_for
 from medianmesh_core.design.build import draft
@@ -169,6 +174,17 @@ def test_nearly_parallel_modes_are_blended_unless_the_gains_are_fixed():
     A, C = [[-1, 50], [0, -1.5]], [[1, 0]] * 3
     assert np.linalg.cond(design(setup_of(A, C)).basis.V) == pytest.approx(1)
     assert np.linalg.cond(design(setup_of(A, C, solver={"kappa": 1, "gamma": 1})).basis.V) > 100
+
+
+def test_noise_on_the_speeds_does_not_leak_into_the_angles():
+    """In modal coordinates the angles are 55 times as far off as the informed filter's."""
+    config = {"plant": load_setup(THREE_INERTIA).document["plant"], "graph": "ring"}
+    config["plant"] |= {"process_noise": [1e-7, 1e-3] * 3, "initial_error": 1e-3}
+    data = record(config, 1600, attacked=[0])
+    ours = medianmesh.estimate(config, data.y, data.u).estimates[..., ::2]
+    best = kalman(config, ignored=[0])(data.y, data.u)[:, ::2]
+    angles = replace(data, x=data.x[:, ::2])
+    assert angles.error_of(ours) < 15 * angles.error_of(best)
 
 
 def test_a_lasting_mode_with_too_few_voters_is_refused_with_the_mend():

@@ -5,8 +5,10 @@ from math import ceil, log
 
 import numpy as np
 
+from medianmesh_core import graph, voters
 from medianmesh_core.arrays import Array
 from medianmesh_core.blueprint import Design, Observer
+from medianmesh_core.config.setup import Setup
 from medianmesh_core.covariance import deviation
 from medianmesh_core.design.riccati import radius, stationary
 from medianmesh_core.health import Part
@@ -19,6 +21,15 @@ _FOLLOWS = 0.6
 # A vote is faint if it is this much noisier than the third best. Three can outvote one liar.
 _FAINT = 3.0
 _ABSTAIN_SIGMAS = 2.5
+
+
+def whole_network(setup: Setup, design: Design) -> Part:
+    """The live graph while every bank of the config runs."""
+    members, basis = tuple(setup.banks), design.basis
+    votes = [observer.votes for observer in design.observers.values()]
+    counts = np.array(voters.count_voters(votes, len(basis.W)), dtype=float)
+    links = graph.plan_links(setup.graph, members)
+    return Part(members, links, design.q, counts, voters.tolerates(votes, basis.decays), "")
 
 
 def vote_deviations(observers: Iterable[Observer], n: int) -> Array:
@@ -50,10 +61,10 @@ def deciding_error(deviations: Array, attacked: int, *, abstaining: bool) -> Arr
     """
     zones = dead_zones(deviations) if abstaining else np.zeros_like(deviations)
     ranked = np.sort(np.maximum(deviations, zones), axis=0)
-    voters = np.isfinite(ranked).sum(axis=0)
-    sharp = voters - (zones > 0).sum(axis=0)
+    count = np.isfinite(ranked).sum(axis=0)
+    sharp = count - (zones > 0).sum(axis=0)
     rank = np.where(sharp > 2 * attacked, (sharp - 1) // 2 + attacked, 2 * attacked)
-    error: Array = ranked[np.clip(rank, 0, np.maximum(voters - 1, 0)), np.arange(len(voters))]
+    error: Array = ranked[np.clip(rank, 0, np.maximum(count - 1, 0)), np.arange(len(count))]
     return error
 
 

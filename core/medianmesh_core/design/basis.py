@@ -6,9 +6,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from medianmesh_core.arrays import Array
-from medianmesh_core.blueprint import Basis
+from medianmesh_core.blueprint import Basis, Design, Observer
 from medianmesh_core.config.setup import Setup
-from medianmesh_core.design.accuracy import deciding_error, vote_deviations
+from medianmesh_core.design.accuracy import (
+    deciding_error,
+    lag_error,
+    median_error,
+    vote_deviations,
+    whole_network,
+)
 from medianmesh_core.design.blend import Groups, along_states, blended_rows
 from medianmesh_core.design.lyapunov import lyapunov_rows
 from medianmesh_core.design.modes import Mode, structure_of
@@ -35,9 +41,17 @@ def common_basis(setup: Setup) -> Basis:
     if setup.solver.kappa is not None:
         return modal
     best, groups = modal, blended_rows(setup)
-    for candidate in (_blend(setup, groups), _blend(setup, along_states(groups))):
+    turned = _blend(setup, along_states(groups))
+    for candidate in (_blend(setup, groups), turned):
         if candidate and _error(setup, candidate) < _WORTH_BLENDING * _error(setup, best):
             best = candidate
+    # In the error's length, a state that is hard to know hides what leaks from it into the others.
+    if (
+        best is modal
+        and turned
+        and _typical(setup, turned) < _WORTH_BLENDING * _typical(setup, best)
+    ):
+        return turned
     return best
 
 
@@ -64,9 +78,20 @@ def _error(setup: Setup, basis: Basis) -> float:
     return float(np.linalg.norm(basis.V * np.nan_to_num(errors)))
 
 
+def _typical(setup: Setup, basis: Basis) -> float:
+    """The geometric mean of the states' errors, with the lag of one round a sample."""
+    design, noise = Design(basis, _observers(setup, basis), 0, None, 1), process_noise(setup.plant)
+    with np.errstate(all="ignore"):
+        lag = lag_error(design, whole_network(setup, design), noise, 1)
+        return float(np.exp(np.log(np.hypot(median_error(design, noise, 0), lag)).mean()))
+
+
 def _deviations(setup: Setup, basis: Basis) -> Array:
-    observers = [observer_for(setup, basis, bank) for bank in setup.banks.values()]
-    return vote_deviations(observers, len(basis.W))
+    return vote_deviations(_observers(setup, basis).values(), len(basis.W))
+
+
+def _observers(setup: Setup, basis: Basis) -> dict[str, Observer]:
+    return {name: observer_for(setup, basis, bank) for name, bank in setup.banks.items()}
 
 
 def _basis(setup: Setup, W: Array, sources: Sequence[Sequence[Mode]]) -> Basis:

@@ -9,13 +9,12 @@ from medianmesh_core import graph, theory, voters
 from medianmesh_core.blueprint import Basis, Design, FixedGains
 from medianmesh_core.config.options import MOST_ROUNDS
 from medianmesh_core.config.setup import Setup
-from medianmesh_core.design.accuracy import rounds_to_outpace
+from medianmesh_core.design.accuracy import rounds_to_outpace, whole_network
 from medianmesh_core.design.basis import common_basis
 from medianmesh_core.design.mends import mend_for
 from medianmesh_core.design.modes import structure_of
 from medianmesh_core.design.observers import observer_for
 from medianmesh_core.errors import InputError
-from medianmesh_core.health import Part
 from medianmesh_core.wording import listed
 
 
@@ -52,15 +51,6 @@ def draft(setup: Setup) -> Design:
         needed = rounds_to_outpace(result, whole_network(setup, result))
         return replace(result, rounds=min(needed, MOST_ROUNDS))
     return result
-
-
-def whole_network(setup: Setup, design: Design) -> Part:
-    """The live graph while every bank of the config runs."""
-    members, basis = tuple(setup.banks), design.basis
-    votes = [observer.votes for observer in design.observers.values()]
-    counts = np.array(voters.count_voters(votes, len(basis.W)), dtype=float)
-    links = graph.plan_links(setup.graph, members)
-    return Part(members, links, design.q, counts, voters.tolerates(votes, basis.decays), "")
 
 
 def warnings_for(design: Design) -> list[str]:
