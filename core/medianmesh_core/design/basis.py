@@ -45,14 +45,10 @@ def common_basis(setup: Setup) -> Basis:
     for candidate in (_blend(setup, groups), turned):
         if candidate and _error(setup, candidate) < _WORTH_BLENDING * _error(setup, best):
             best = candidate
+    if best is not modal or turned is None:
+        return best
     # In the error's length, a state that is hard to know hides what leaks from it into the others.
-    if (
-        best is modal
-        and turned
-        and _typical(setup, turned) < _WORTH_BLENDING * _typical(setup, best)
-    ):
-        return turned
-    return best
+    return turned if _typical(setup, turned) < _WORTH_BLENDING * _typical(setup, modal) else modal
 
 
 def _blend(setup: Setup, groups: Groups) -> Basis | None:
