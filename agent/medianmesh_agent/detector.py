@@ -5,9 +5,11 @@ the majority to the attacker.
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from medianmesh_agent.observer import PartialObserver
 from medianmesh_agent.solver import MedianSolver
+from medianmesh_core.arrays import Array
 from medianmesh_core.wire.control import Charter, Roster
 
 # A healthy residual is within this many median residuals, whatever the stated noise.
@@ -15,12 +17,15 @@ _MEDIANS = 3.0
 # A flag outlasts the evidence by this many times the persistence, so that it does not flicker.
 _LINGER = 3
 _THRESHOLD_SAMPLES = 8
+_GROSS = 30.0  # times the threshold: the only excess that counts before the estimate has settled
+_RISE = 5.0  # liars alone can about double the step
 
 
 class Detector:
     def __init__(self, charter: Charter) -> None:
         self._charter = charter
         self._score = 0
+        self._step_then = np.zeros(0)  # when the score began to count
         self.flagged = False
         self.ratio = 0.0  # the largest residual, as a multiple of its threshold
 
@@ -33,8 +38,10 @@ class Detector:
         self._allowance += roster.slack + solver.stray
         self._age = _THRESHOLD_SAMPLES
 
-    def judge(self, solver: MedianSolver, observer: PartialObserver, complete: bool) -> None:
-        """Take in one sample. `complete` is False if one of the bank's readings was lacking."""
+    def judge(
+        self, solver: MedianSolver, observer: PartialObserver, absence: int, *, settled: bool
+    ) -> None:
+        """Take in one sample. `absence` is for how many one of the sensors has given nothing."""
         # The threshold moves slowly, so it is renewed only now and then, or to confirm an excess.
         self._age += 1
         if self._age >= _THRESHOLD_SAMPLES or (self.ratio > 1 and not self.flagged):
@@ -48,10 +55,21 @@ class Detector:
         self.ratio = max(excess.tolist())
         # A median with too few voters can keep a flag up, but it cannot raise one.
         suspect = self.ratio > 1 and (self.flagged or (excess[solver.safe] > 1).any())
+        if suspect and not (settled or self.flagged):
+            suspect = solver.closing_in and (excess[solver.safe] > _GROSS).any()
         persistence = self._charter.persistence
-        if suspect or not complete:
+        if absence >= persistence:
+            suspect, self._score = True, max(self._score, persistence)
+        elif suspect and not self.flagged:
+            self._excuse_a_lagging_network(solver.step, excess > 1)
+        if suspect:
             self._score = min(self._score + 1, _LINGER * persistence)
             self.flagged |= self._score >= persistence
         elif self._score:
             self._score -= 1
             self.flagged &= self._score > 0
+
+    def _excuse_a_lagging_network(self, step: Array, exceeding: NDArray[np.bool_]) -> None:
+        """Only most voters together can raise the step far. Then it is the estimate that is off."""
+        if not self._score or (step > _RISE * self._step_then)[exceeding].all():
+            self._score, self._step_then = 0, step

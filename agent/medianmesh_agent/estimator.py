@@ -4,12 +4,15 @@ from collections import Counter
 
 import numpy as np
 
+from medianmesh_agent import sight
+from medianmesh_agent.attendance import Attendance
 from medianmesh_agent.detector import Detector
 from medianmesh_agent.dynamics import is_sane, leap
 from medianmesh_agent.neighbours import Neighbourhood
 from medianmesh_agent.observer import PartialObserver
 from medianmesh_agent.partners import ALONE, COLD, LINKED, SOUND, Partners
 from medianmesh_agent.settling import Settling
+from medianmesh_agent.sight import Sight
 from medianmesh_agent.solver import MedianSolver
 from medianmesh_agent.survey import Survey
 from medianmesh_core.arrays import Array
@@ -27,6 +30,8 @@ class Estimator:
         self._charter = charter
         self._n = len(charter.basis.bound)
         self.observer = PartialObserver(charter.observer, charter.basis.V)
+        self._attendance = Attendance()
+        self._own_sight = self._sight = Sight.DIM  # of this bank, and of most
         self.detector = Detector(charter)
         self.neighbours = Neighbourhood(charter, run, dropped)
         self._solver = MedianSolver(charter)
@@ -39,6 +44,7 @@ class Estimator:
         self._settled_once = False
         self._waited = 0  # samples since it last voted
         self._was_off = False  # whether the guarantee was, at the last retuning
+        self._reach = 0  # the agents in its part of the graph then
         self._recanted = 0  # samples for which a flagged bank has agreed with the network
         self.stamp = 0  # of the next round
         self.follow(roster)
@@ -46,7 +52,7 @@ class Estimator:
 
     @property
     def status(self) -> Status:
-        if self._standing == SOUND:
+        if self._standing == SOUND and self._sight == Sight.CLEAR:
             return "ok"
         if self._standing == ALONE or self._waited > 2 * self._charter.patience:
             return "isolated"
@@ -57,6 +63,8 @@ class Estimator:
         """Why the guarantee is off; empty while it holds."""
         if self._standing == ALONE:
             return "no neighbour in reach: running on the model alone"
+        if self._sight == Sight.DARK and not self.survey.reason:
+            return "most banks have no readings: running on the model"
         return self.survey.reason
 
     @property
@@ -90,11 +98,11 @@ class Estimator:
             if steps > 1:
                 A, drive = leap(A, drive, steps)
                 self._fall_to(LINKED)
+                self._settled_once = False
             neighbours.advance(A, drive)
             self._u_before = before.u
         self._reading = reading
-        self._complete = self.observer.update(self._u_before, reading.u, reading.y)
-        self._solver.feel(self.observer.stir, self.observer.surprise)
+        self._observe(reading)
         if reading.k % _CHECK_EVERY == 0:
             self._forget_overflows()
 
@@ -112,7 +120,10 @@ class Estimator:
         if self._standing == SOUND and survey.reason:
             self._fall_to(LINKED)
         if self._standing >= LINKED and (partners.names or survey.roster.solo):
-            self.state = neighbours.table[0] = self._solver.round(neighbours.table, self.observer.z)
+            self.state = self._solver.round(neighbours.table, self.observer.z)
+            if self._charter.observer.votes:
+                sight.vote(self.state, self._own_sight, self._solver.spread)
+            neighbours.table[0] = self.state
         else:
             self.state = neighbours.table[0].copy()
         self.stamp += 1
@@ -138,22 +149,35 @@ class Estimator:
         self._judge(self._reading)
         return True
 
+    def _observe(self, reading: Reading) -> None:
+        observer, attendance = self.observer, self._attendance
+        observer.update(self._u_before, reading.u, reading.y)
+        attendance.note(reading.y)
+        if attendance.dark >= self._charter.persistence:
+            self._own_sight = Sight.DARK
+            self._solver.brace(observer.sigma)
+        else:
+            self._solver.feel(observer.stir, observer.surprise, repeats=attendance.repeats)
+            if reading.k % _CHECK_EVERY == 0:
+                self._own_sight = Sight.DIM if observer.learning else Sight.CLEAR
+
     def _judge(self, reading: Reading) -> None:
         """The estimate and the bank."""
         if self._standing < LINKED:
             self._waited += 1
             return
-        self._waited = 0
+        self._waited, self._sight = 0, sight.of_most(self.state)
         if self._standing == SOUND:
             if self._settling.upset(self._solver):
                 self._fall_to(LINKED)
         elif self._settling.settled(self._solver):
             self._settled_once = True
-            if not self.reason:
+            if not self.survey.reason:
                 self._standing = SOUND
                 self.neighbours.changed = True
-        if self._settled_once and reading.y is not None:
-            self.detector.judge(self._solver, self.observer, self._complete)
+        if reading.y is not None:
+            absence = self._attendance.absence
+            self.detector.judge(self._solver, self.observer, absence, settled=self._settled_once)
             due = self._recanted or reading.k % _CHECK_EVERY == 0
             if self.detector.flagged and due and self._u_before is not None:
                 self._reconcile(self._u_before, reading.u, reading.y)
@@ -178,7 +202,7 @@ class Estimator:
             self._reseed()
 
     def _reseed(self) -> None:
-        x, g = np.split(self.neighbours.table[0], 2)
+        x, g = np.split(self.neighbours.table[0, :-1], 2)
         self.observer.reseed(x, self._solver.residual_at(np.exp(g)) + self._settling.band)
 
     def _regroup(self) -> None:
@@ -202,10 +226,12 @@ class Estimator:
 
     def _retune(self) -> None:
         roster, part = self.survey.roster, self.survey.part
-        if self._was_off and not part.reason:
+        # Newcomers that are still settling bring their large steps, which would look like a level.
+        grown = len(part.members) > self._reach and self._standing < SOUND
+        if grown or (self._was_off and not part.reason):
             self._settling.restart()
-        self._was_off = bool(part.reason)
-        g = None if self._standing == COLD else self.neighbours.table[0, self._n :]
+        self._was_off, self._reach = bool(part.reason), len(part.members)
+        g = None if self._standing == COLD else self.neighbours.table[0, self._n : -1]
         self._solver.tune(roster, part, g)
         self.detector.tune(roster, self._solver)
         self._settling.tune(roster, part, self._solver)

@@ -36,8 +36,8 @@ class Neighbourhood:
         self._window = _WINDOW * charter.patience
         self._moves: deque[tuple[Array, Array]] = deque(maxlen=self._window)
         self.by_name: dict[str, Neighbour] = {}
-        # A row of (x̂, g) for this agent, then one per neighbour, all as of sample k.
-        self.table = np.zeros((1, 2 * self._n))
+        # A row of (x̂, g, sight) for this agent, then one per neighbour, all as of sample k.
+        self.table = np.zeros((1, 2 * self._n + 1))
         self.k = -1
         self.changed = True  # in who is heard, or in what one of them says of its own links
 
@@ -65,7 +65,7 @@ class Neighbourhood:
             cause = "repeated" if message.stamp == neighbour.newest else "stale"
         elif lead > self._window:
             cause = "future"
-        elif message.state.shape != (2 * self._n,):
+        elif message.state.shape != self.table.shape[1:]:
             cause = "malformed"
         elif not is_sane(message.state):
             cause = "not_finite"

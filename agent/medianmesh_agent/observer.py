@@ -12,6 +12,8 @@ _READING_LIMIT = HUGE * 1e-20
 # The Riccati recursion costs o³ a sample. Larger observers keep their steady gain throughout.
 _TRACKED_UP_TO = 64
 _STEADY_WITHIN = 0.1
+# A vote is learnt once its deviation is this share of the first, or the steady one is this of it.
+_LEARNT = 0.1
 
 
 class PartialObserver:
@@ -41,12 +43,21 @@ class PartialObserver:
         self.surprise = np.ones(p)  # the last innovation, in its own standard deviations
         self._identity, self._steady_variances = np.eye(o), design.P.diagonal().tolist()
         self._steady_sigma = deviation(self._M, design.P)
+        self._learnt = np.maximum(
+            _LEARNT * deviation(self._M, design.P0), self._steady_sigma / _LEARNT
+        )
         self._track(design.P0)
 
     @property
     def sigma(self) -> Array:
         """The standard deviation of z's error."""
         return self._steady_sigma if self._P is None else deviation(self._M, self._P)
+
+    @property
+    def learning(self) -> bool:
+        """Whether half of its votes are still about as uncertain as the first estimate was."""
+        unsure = 0 if self._P is None else np.count_nonzero(self.sigma > self._learnt)
+        return bool(2 * unsure >= max(len(self._design.votes), 1))
 
     def reseed(self, x: Array, doubt: Array) -> None:
         """Start again from the network's estimate, which may be off by `doubt`."""
@@ -64,18 +75,18 @@ class PartialObserver:
         with np.errstate(all="ignore"):
             self._track(F @ P @ F.T + steps * design.Q)
 
-    def update(self, u_before: Array | None, u: Array, y: Array | None) -> bool:
-        """Predict (unless this is the first sample) and correct. False if a reading is lacking."""
+    def update(self, u_before: Array | None, u: Array, y: Array | None) -> None:
+        """Predict (unless this is the first sample) and correct."""
         self._prior = self._xi
         if self._P is None and u_before is not None and y is not None and is_sane(y):
             stacked = self._steady_update.dot(np.concatenate((self._xi, u_before, y, u)))
             xi, z, stir, surprise = self._parts
             self._xi, self.z = stacked[xi], stacked[z]
             self.stir, self.surprise = stacked[stir], stacked[surprise]
-            return True
-        return self._update_in_full(u_before, u, y)
+        else:
+            self._update_in_full(u_before, u, y)
 
-    def _update_in_full(self, u_before: Array | None, u: Array, y: Array | None) -> bool:
+    def _update_in_full(self, u_before: Array | None, u: Array, y: Array | None) -> None:
         design = self._design
         xi, P = self._xi, design.P if self._P is None else self._P
         tracked = len(xi) <= _TRACKED_UP_TO
@@ -97,7 +108,6 @@ class PartialObserver:
         self._xi = xi + correction
         self.z, self.stir = self._M.dot(self._xi), self._M.dot(correction)
         self._track(P)
-        return y is not None and len(y) == len(design.R)
 
     def explains_worse_than(self, x: Array, u_before: Array, u: Array, y: Array) -> bool:
         """Whether the sensors sit much nearer to the network's estimate than to this observer's."""

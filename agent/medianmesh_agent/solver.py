@@ -10,6 +10,7 @@ log residuals by the same two lines, and a faint voter abstains while its residu
 
 import numpy as np
 
+from medianmesh_agent.sight import Sight
 from medianmesh_core import graph
 from medianmesh_core.arrays import Array
 from medianmesh_core.health import Part
@@ -38,11 +39,13 @@ class MedianSolver:
         # An array, like `_c`: NumPy takes twice as long over a scalar.
         self._keep_up = np.full(n, _KEEP_UP / charter.rounds if charter.gains is None else 0.0)
         self._faint = bool(charter.dead_zone.any())
+        self._zone = charter.dead_zone
         self._liveliness = 1.0  # the noise that the bank really has, over the stated noise
 
     def cold_state(self) -> Array:
         """x̂ = 0, and a step that covers the stated initial error."""
-        return np.concatenate((np.zeros(self._n), np.log(self._charter.basis.bound / self.spread)))
+        g = np.log(self._charter.basis.bound / self.spread)
+        return np.concatenate((np.zeros(self._n), g, [Sight.DIM]))
 
     @property
     def typical_residual(self) -> Array:
@@ -52,6 +55,11 @@ class MedianSolver:
     def outrun(self) -> bool:
         """Whether the voters ask for a larger step than the ceiling allows."""
         return bool((self.safe & (2 * self.step > np.exp(self._ceiling))).any())
+
+    @property
+    def closing_in(self) -> bool:
+        """Whether every step is well below the first, so that the first error was within it."""
+        return bool((2 * self.step < np.exp(self._first))[self.safe].all())
 
     def residual_at(self, step: Array) -> Array:
         """The median residual that a step tells of, and the offset that one vote can hold."""
@@ -68,15 +76,12 @@ class MedianSolver:
         self._up = part.delta * self._s
         self._down = -self._up
         self._least = self._floor = _STEP_FLOOR * roster.noise
+        self._noise_step = roster.noise / self.spread
         self._usual_step = self._keep_up * self._charter.basis.drift
-        first = np.log(self._charter.basis.bound / self.spread)
+        self._first = first = np.log(self._charter.basis.bound / self.spread)
         # Where liars may be the majority, the step must not grow: they could then drag the
         # estimate away at any speed. It may still follow the noise.
-        held = (
-            first
-            if g is None
-            else np.maximum(g, np.log(roster.noise / self.spread + self._usual_step))
-        )
+        held = first if g is None else np.maximum(g, np.log(self._noise_step + self._usual_step))
         self.safe = (part.voters > 2 * roster.q) & (voted > 0)
         self._ceiling = np.where(self.safe, first + np.log(_STEP_HEADROOM), held)
         # How far saturated votes can hold two agents apart under fixed gains.
@@ -95,22 +100,29 @@ class MedianSolver:
             a = np.minimum(gains.kappa * gains.gamma * self._h, 0.999 / larger)
             self._fixed_weights = _with_own(a)
 
-    def feel(self, stir: Array, surprise: Array) -> None:
+    def feel(self, stir: Array, surprise: Array, *, repeats: bool) -> None:
         """Once a sample, take in how much the reading moved z and surprised its observer.
 
         Without noise both fall to 0. They take the step's floor and the dead zone with them, so
-        the estimate is still exact.
+        the estimate is still exact. A coarse sensor that `repeats` itself only looks free of noise.
         """
-        self._floor = self._keep_up * np.abs(stir) + self._least
+        floor = self._keep_up * np.abs(stir) + self._least
+        if repeats:
+            floor = np.maximum(floor, np.minimum(self._floor, self._noise_step))
+        self._floor = floor
         if self._faint:
             size = min(max(map(abs, surprise.tolist())), _MOST_SURPRISE)
             self._liveliness += (size - self._liveliness) / _LIVELINESS_SAMPLES
             self._zone = min(2 * self._liveliness, 1.0) * self._charter.dead_zone
 
+    def brace(self, sigma: Array) -> None:
+        """In place of `feel`, while readings stay away: the next may move z by `sigma`."""
+        self._floor = sigma / self._c + self._least
+
     def round(self, table: Array, z: Array) -> Array:
-        """The next (x̂, g). Row 0 of `table` is this agent's, and the others its neighbours'."""
+        """The next state. Row 0 of `table` is this agent's, and the others its neighbours'."""
         state: Array = self._weights.dot(table)
-        v, g = state[: self._n], state[self._n :]
+        v, g = state[: self._n], state[self._n : -1]
         fixed = self._charter.gains is not None
         if fixed:
             v[:] = self._fixed_weights.dot(table[:, : self._n])

@@ -52,7 +52,7 @@ class Estimate:
     """Agent → its neighbours, once a round."""
 
     stamp: Count  # k · rounds + the round
-    state: Array  # x̂ in the common basis, then g = log(step)
+    state: Array  # x̂ in the common basis, then g = log(step), then how well most banks see
     name: str
     run: str
     basis: str
