@@ -2,6 +2,7 @@
 
 import contextlib
 import gc
+import math
 import time
 
 from medianmesh_agent.backlog import Backlog
@@ -15,7 +16,7 @@ from medianmesh_core.net.dialers import Client, Dialer, Subscriptions
 from medianmesh_core.net.listeners import Publisher, Telemetry
 from medianmesh_core.net.node import Node
 from medianmesh_core.wire.codec import Message
-from medianmesh_core.wire.control import BEAT_SECONDS, Beat, Contact, Orders, Refusal
+from medianmesh_core.wire.control import BEAT_SECONDS, Beat, Contact, Orders, Refusal, stall_seconds
 from medianmesh_core.wire.data import Estimate, Hello, Reading
 
 _EAGER_BEAT_SECONDS = 0.04  # while it waits to be admitted, or to hear somebody
@@ -47,6 +48,7 @@ class AgentProcess:
         self._backlog = Backlog()
         self._eager = _EAGER_BEATS
         self._busy = False  # a sample has come since the last chores
+        self._fed_at = -math.inf
 
     @property
     def source(self) -> Dialer | None:
@@ -56,14 +58,14 @@ class AgentProcess:
         """Estimate in real time until the node is stopped, then leave."""
         node = self._node
         gc.freeze()  # or a full collection of the libraries' objects would cost several periods
-        chores_at, report_at, poll_at = time.monotonic(), float("inf"), 0.0
+        chores_at, report_at, poll_at = time.monotonic(), math.inf, 0.0
         while not node.stopping:
             now = time.monotonic()
             if now >= chores_at:
                 chores_at = now + self._chores(now, stalled=now - chores_at > _STALL_SECONDS)
             if now >= report_at:
                 self._report()
-                report_at = float("inf")
+                report_at = math.inf
             source = self.source
             feed = source.socket if source else None
             # While samples stream, waiting on their socket alone saves a poll for each.
@@ -171,7 +173,9 @@ class AgentProcess:
         """Returns the seconds until they are due again."""
         if stalled:
             self.drop_backlog()
-        if not self._busy:
+        if self._busy:
+            self._fed_at = now
+        else:
             self._gather(2**53)
         self._busy = False
         for each in (self.coordinator, self.neighbours, self._sources):
@@ -181,13 +185,16 @@ class AgentProcess:
             pulse.give()
         self.estimates.keep_alive()
         self._telemetry.keep_alive()
-        beat = self._beat()
+        beat = self._beat(now)
         self.coordinator.send(beat)
         self._eager = 0 if beat.ready else self._eager - 1
         return _EAGER_BEAT_SECONDS if self._eager > 0 else BEAT_SECONDS
 
-    def _beat(self) -> Beat:
-        return self.agent.beat(self.neighbours.silent, fed=bool(self.source and self.source.heard))
+    def _beat(self, now: float) -> Beat:
+        agent = self.agent
+        beat = agent.beat(self.neighbours.silent, fed=bool(self.source and self.source.heard))
+        beat.starved = not agent.charter or now - self._fed_at > stall_seconds(agent.charter.dt)
+        return beat
 
     def _report(self) -> None:
         for report in self.agent.take_reports():

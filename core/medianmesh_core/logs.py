@@ -21,7 +21,7 @@ def log_event(event: Event, *, timed: bool = True) -> None:
     fields = {"event": event.name, "bank": event.bank, "detail": event.detail}
     words = " ".join(filter(None, fields.values()))
     if timed:
-        log.info("t=%g %s", event.t, words, extra={"fields": fields | {"t": event.t}})
+        log.info("t=%.15g %s", event.t, words, extra={"fields": fields | {"t": event.t}})
     else:
         log.info("%s", words, extra={"fields": fields})
 

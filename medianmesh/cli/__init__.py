@@ -3,6 +3,7 @@
 import argparse
 import importlib
 import os
+import re
 import sys
 from collections.abc import Sequence
 
@@ -34,7 +35,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     # Before NumPy loads: a BLAS thread per core in every process would starve the others.
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
-    words = list(sys.argv[1:] if argv is None else argv)
+    words = _with_negative_values(sys.argv[1:] if argv is None else argv)
     try:
         arguments = _parser(words[:1]).parse_args(words)
         return int(arguments.run(arguments))
@@ -50,6 +51,17 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 0
     except OSError as error:
         return _fail(f"{error.filename}: {error.strerror}" if error.filename else error, 1)
+
+
+def _with_negative_values(argv: Sequence[str]) -> list[str]:
+    """argparse would take the last word of `--value -1e9` for a flag."""
+    words: list[str] = []
+    for word in argv:
+        if words and re.fullmatch(r"--[\w-]+", words[-1]) and re.match(r"-\.?\d", word):
+            words[-1] += f"={word}"
+        else:
+            words.append(word)
+    return words
 
 
 def _fail(error: object, code: int) -> int:

@@ -3,6 +3,7 @@ import json
 from typing import Any
 
 from medianmesh.cli import _options
+from medianmesh.operate.doubt import too_many_flags
 from medianmesh.operate.operator import Operator
 from medianmesh_core.wire.control import Beat, Directory
 
@@ -23,6 +24,7 @@ def _as_data(directory: Directory) -> dict[str, Any]:
     members = directory.roster.members if directory.roster else {}
     order = [name for name in (*members, *directory.agents) if name in directory.agents]
     fed = {bank for source in directory.sources.values() for bank in source.outlets}
+    fed &= {name for name, beat in directory.agents.items() if not beat.starved}
     # Without samples, an agent only repeats what it last knew.
     idle = {name: "unfed" if name in members else "standby" for name in order}
     working = {name: directory.agents[name] for name in order if name in members and name in fed}
@@ -63,9 +65,7 @@ def _doubt(directory: Directory, working: dict[str, Beat]) -> str:
     if not working:
         return "no plant or feed is sending samples"
     flagged = [name for name, beat in working.items() if beat.flagged]
-    if directory.roster and len(flagged) > directory.roster.q:
-        return f"more banks than q = {directory.roster.q} are flagged: {', '.join(flagged)}"
-    return ""
+    return too_many_flags(flagged, directory.roster.q if directory.roster else None)
 
 
 def _as_text(status: dict[str, Any]) -> str:

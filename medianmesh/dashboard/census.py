@@ -5,17 +5,14 @@ import math
 from medianmesh.dashboard.health import Absence, AgentHealth, Flow, Health, LinkHealth
 from medianmesh.recording.stretch import Stretch
 from medianmesh_core import graph
-from medianmesh_core.wire.control import LEASE_SECONDS, Directory
+from medianmesh_core.wire.control import LEASE_SECONDS, Directory, stall_seconds
 from medianmesh_core.wire.data import Report, Truth
-
-_STALL_SECONDS = 3.0
-_STALL_SAMPLES = 3
 
 
 class Census:
     def __init__(self, banks: list[str], dt: float) -> None:
         self._banks = banks
-        self._patience = max(_STALL_SECONDS, _STALL_SAMPLES * dt)
+        self._patience = stall_seconds(dt)
         self._answering = self._roster_is_current = False
         self.directory: Directory | None = None  # the last that had a roster
         self.begin_run()

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
+from medianmesh.operate.doubt import too_many_flags
 from medianmesh_core.wire.data import Status
 
 Absence = Literal["waiting", "silent", "standby", "evicted", "missing"]
@@ -48,4 +49,5 @@ class Health:
 
     @property
     def guaranteed(self) -> bool:
-        return self.flow == "live" and bool(self.running) and not self.reason
+        doubt = too_many_flags([agent.name for agent in self.running if agent.flagged], self.q)
+        return self.flow == "live" and bool(self.running) and not self.reason and not doubt

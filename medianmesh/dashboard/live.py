@@ -43,7 +43,7 @@ class Live:
 
     def update(self, stretch: Stretch, directory: Directory | None) -> None:
         with self._lock:
-            renewed, stretch = self._succession.follow(stretch)
+            renewed, stretch = self._succession.follow(stretch, time.monotonic())
             if renewed:
                 self._begin_run()
                 self._timeline.add(Event(0.0, "new_run"))

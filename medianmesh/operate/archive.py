@@ -33,7 +33,7 @@ class Archive:
             self._close().result()
 
     def update(self, stretch: Stretch, directory: Directory | None) -> None:
-        renewed, current = self._succession.follow(stretch)
+        renewed, current = self._succession.follow(stretch, time.monotonic())
         if renewed:
             self._turn_to_a_new_folder()
         if directory is not None and directory.roster is not None:

@@ -86,3 +86,5 @@ class Estimates:
     def _listen(self) -> None:
         for report in self._monitor.poll(_POLL_SECONDS).reports:
             self._selection.hear(report, time.monotonic())
+        if (directory := self._monitor.directory) and directory.roster:
+            self._selection.q = directory.roster.q

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from math import inf
 
+from medianmesh.operate.doubt import too_many_flags
 from medianmesh_core.arrays import Array
 from medianmesh_core.wire.data import Report, Status
 
@@ -60,6 +61,7 @@ class Selection:
         """With `agent`, the rows are that agent's, and the others give only their flags."""
         self._horizon = _LONGEST_LAG * dt
         self._only = agent
+        self.q: int | None = None  # while it is known
         self._streams: dict[str, _Stream] = {}
         self._leader, self._run, self._t = "", "", -inf  # of the last row given
 
@@ -90,4 +92,6 @@ class Selection:
                 self._t, status = batch.t[i], batch.status[i]
                 reason = "" if status == "ok" else batch.reason
                 flagged = tuple(n for n in peers if live[n].flagged(self._t))
+                if not reason and (reason := too_many_flags(flagged, self.q)):
+                    status = "degraded"
                 yield Row(self._t, name, status, reason, flagged, batch.x[i])

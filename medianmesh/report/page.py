@@ -1,6 +1,7 @@
 """Gathers the report's parts, and fills in the template."""
 
 import math
+import re
 from pathlib import Path
 
 import jinja2
@@ -91,7 +92,7 @@ def _verdict(run: Recording, signals: Signals, detection: Detection) -> tuple[To
 
 
 def _figure(value: float) -> str:
-    return "–" if math.isnan(value) else f"{value:.2g}".replace("e-0", "e-").replace("e+", "e")
+    return "–" if math.isnan(value) else re.sub(r"e\+?(-?)0*", r"e\1", f"{value:.2g}")
 
 
 def _seconds(value: float) -> str:

@@ -7,6 +7,7 @@ import socket
 
 import pytest
 
+from medianmesh import Feed
 from medianmesh_core.wire.control import AttackCommand
 from support import wait_for
 from support.network import BANKS, Network, free_port, quiet_three_inertia
@@ -63,7 +64,7 @@ def test_watch_gives_each_sample_once_while_its_agent_is_killed(network, audit):
 
 @pytest.mark.parametrize("kind", ["bias", "omniscient"])
 def test_a_live_attack_is_flagged_rejected_and_stopped(network, audit, kind):
-    started = network.cli("attack", "y2", "--kind", kind, "--value", 1e9)
+    started = network.cli("attack", "y2", "--kind", kind, "--value", "-1e9")
     assert started.stdout == f"y2 is under attack: {kind}\n"
     network.until(lambda d: d.agents["y2"].flagged, "the flag")
     row = json.loads(network.cli("watch", "--count", 1).stdout)
@@ -194,6 +195,16 @@ def test_estimation_and_an_eviction_outlast_a_coordinator_with_another_basis(net
     assert {beat.basis for beat in network.until_ok().agents.values()} == {
         before.agents["y1"].basis
     }
+
+
+def test_status_doubts_a_plant_that_is_there_but_sends_nothing(network, audit):
+    assert network.stop("plant") == 0
+    with Feed(network.address, keys=network.keys, timeout=90):
+        network.until(lambda d: all(beat.starved for beat in d.agents.values()), "hunger")
+        status = network.status()
+    assert status["sources"] and "no plant or feed is sending" in status["reason"]
+    assert {agent["status"] for agent in status["agents"].values()} == {"unfed"}
+    network.start("plant")
 
 
 def test_a_restarted_plant_is_a_new_run(network, audit):

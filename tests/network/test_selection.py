@@ -39,6 +39,17 @@ def test_flags_are_those_of_the_rows_own_time():
     assert rows == [("b", ()), ("b", ("a",)), ("b", ("a",))]
 
 
+def test_more_flags_than_q_end_the_guarantee():
+    selection = Selection(dt=1)
+    selection.q = 1
+    for name, since in (("a", 0), ("b", 1), ("c", np.inf)):
+        selection.hear(report(name, [0, 1], flagged_from=since), 0)
+    assert [(row.status, row.reason) for row in selection.rows(0)] == [
+        ("ok", ""),
+        ("degraded", "more banks than q = 1 are flagged: a, b"),
+    ]
+
+
 def test_time_starts_again_with_a_new_run_or_under_the_same_name():
     selection = Selection(dt=1)
     for run in ("first", "second", "second"):

@@ -16,6 +16,7 @@ from medianmesh.recording import tables
 from medianmesh.recording.reader import Recording, read_summary
 from medianmesh.recording.recorder import Recorder, claim_folder, write_summary
 from medianmesh.recording.stretch import Stretch
+from medianmesh.recording.succession import Succession
 from medianmesh.report import add_report, write_report
 from medianmesh.report.detection import Detection, in_order
 from medianmesh.report.envelope import Envelope
@@ -200,6 +201,24 @@ def test_a_monitor_reports_on_each_run_and_on_an_attack_older_than_itself(tmp_pa
     assert "time to detect –" in words(tmp_path)
     assert "No attack was made" in words(tmp_path / "run-2")
     assert list(read_summary(tmp_path / "run-2")["agents"]) == ["y1"]
+
+
+def test_feeds_that_share_a_name_begin_a_new_run_each_time_they_start_again():
+    succession = Succession()
+
+    def renews(now, run, first, **more):
+        batch = truth(np.arange(first, first + 10), None, run=run, **more)
+        renewed, kept = succession.follow(Stretch([batch]), now)
+        return renewed if kept.truths else None
+
+    assert [renews(0, "feeds", k) for k in (0, 10, 0, 20, 10)] == [False] * 5
+    assert renews(0.1, "feeds", 30, ended=True) is False
+    assert renews(0.2, "feeds", 30) is False  # another bank's, which is a little behind
+    assert renews(5, "feeds", 40) is False  # after a pause, but time goes on
+    assert renews(9, "feeds", 0) is True
+    assert renews(9.1, "whole", 0) is True
+    assert renews(9.2, "feeds", 10) is None  # late
+    assert renews(12, "feeds", 0) is True
 
 
 def test_flags_are_set_against_attacks():

@@ -15,6 +15,11 @@ BEAT_SECONDS = 0.2
 LEASE_SECONDS = 1.6
 
 
+def stall_seconds(dt: float) -> float:
+    """After this long without a sample, the measurements count as having stopped."""
+    return max(3.0, 3 * dt)
+
+
 @dataclass(frozen=True)
 class Contact:
     """Where one life of one process publishes. `key` is empty on an unauthenticated network."""
@@ -47,6 +52,7 @@ class Beat:
     planned: tuple[str, ...] = ()
     links: tuple[str, ...] = ()  # those of `planned` that are not known to be dead
     ready: bool = False  # it hears its source and all of `planned`
+    starved: bool = False  # samples have stopped coming, or have not begun
     status: Status = "settling"
     reason: str = ""
     flagged: bool = False
