@@ -63,7 +63,7 @@ def starter_for(
         f"  file: {_text(_location(path.resolve(), folder.resolve()))}",
         *([f"  variable: {_text(variable)}"] if variable else []),
         *_timing(model, dt, guessed),
-        *_sensors(system, copies),
+        *_sensors(system, copies, model.names.get("outputs", [])),
         _SETTINGS,
         *_scenario(system, dt, growth, copies),
     ]
@@ -122,7 +122,7 @@ def _timing(model: Model, dt: float, guessed: bool) -> list[str]:
     ]
 
 
-def _sensors(system: System, copies: int) -> list[str]:
+def _sensors(system: System, copies: int, labels: list[str]) -> list[str]:
     if copies == 1:
         return [
             "  # To outvote one lying sensor, three must see each mode.",
@@ -136,7 +136,8 @@ def _sensors(system: System, copies: int) -> list[str]:
             lines.append(f"  {letter}:   # the file's {counted(p, 'sensor')}, {copies} times over")
             for i, row in enumerate(np.tile(matrix, (copies, 1)).tolist()):
                 numbers = ", ".join(repr(entry).removesuffix(".0") for entry in row)
-                lines.append(f"    - [{numbers}]   # y{i + 1}")
+                label = f", the file's {labels[i % p]}" if len(labels) == p else ""
+                lines.append(f"    - [{numbers}]   # y{i + 1}{label}")
     return lines
 
 

@@ -13,4 +13,5 @@ YAML_BYTES = 8 * 2**20  # YAML is a hundred times slower to read
 ALIASED_VALUES = 1_000_000  # what all the aliases of a config may expand to
 NESTING = 32  # of a config's lists and mappings, and of a model file's structs
 
+INPUT = 1e100  # of a value of u. Agents trust it, so a larger one counts as missing
 LINE_CHARACTERS = 2**20  # of one line of measurements; the number of lines has no limit

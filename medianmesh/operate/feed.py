@@ -15,7 +15,7 @@ from medianmesh_core.net.addresses import COORDINATOR
 from medianmesh_core.net.keys import feed_name
 from medianmesh_core.net.node import Node
 from medianmesh_core.net.place import Place
-from medianmesh_core.readers.grid import Grid
+from medianmesh_core.readers.live import LiveGrid
 from medianmesh_emulator.machine import Source
 from medianmesh_emulator.process import SourceProcess
 from medianmesh_emulator.relay import Relay
@@ -85,7 +85,7 @@ class Feed:
         with contextlib.ExitStack() as stack:
             self._node = stack.enter_context(Node(place.check(insecure=insecure)))
             feeder = Feeder(self._node, config, bank, speed, timeout)
-            self._grid = Grid(feeder.setup, "Feed", feeder.banks, feeder.origin)
+            self._grid = LiveGrid(feeder.setup, "Feed", feeder.banks, feeder.origin)
             process = stack.enter_context(contextlib.closing(feeder.join()))
             process.await_agents(timeout)
             sockets = stack.pop_all()
@@ -123,7 +123,8 @@ class Feed:
 
     def close(self) -> None:
         """Sends what still waits, and leaves the network."""
-        self._relay.put(None)
+        for sample in (*self._grid.flush(), None):
+            self._relay.put(sample)
         self._thread.join()
         if self._error:
             raise self._error

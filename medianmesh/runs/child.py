@@ -84,6 +84,7 @@ def _plant(node: Node, begin: cues.Begin, tether: cues.Tether) -> None:
     from medianmesh_emulator.machine import Source
     from medianmesh_emulator.plant import Emulator
     from medianmesh_emulator.process import SourceProcess
+    from medianmesh_emulator.supply import Supply
 
     setup = setup_from(json.loads(begin.config))
     file = open_measurements(begin.measurements, setup) if begin.measurements else None
@@ -92,7 +93,7 @@ def _plant(node: Node, begin: cues.Begin, tether: cues.Tether) -> None:
     process = SourceProcess(node, begin.name, setup, source, [*setup.banks, *setup.newcomers])
     notes = file.notes if file else list
     if begin.lockstep:
-        conducted.source(process, iter(samples), notes, tether)
+        conducted.source(process, Supply(samples), notes, tether)
         return
     while not tether.connection.poll():
         process.idle(time.monotonic() + 0.02)

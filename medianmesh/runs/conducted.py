@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-import itertools
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from medianmesh.runs import cues
 from medianmesh_agent.process import AgentProcess
-from medianmesh_core.model import Sample
 from medianmesh_core.net.dialers import Dialer
 from medianmesh_core.net.node import Node
 from medianmesh_core.wire.control import Directory, Orders
@@ -20,6 +18,7 @@ from medianmesh_core.wire.data import Estimate, Reading, Standing
 if TYPE_CHECKING:  # an agent must not load these
     from medianmesh_coordinator.process import CoordinatorProcess
     from medianmesh_emulator.process import SourceProcess
+    from medianmesh_emulator.supply import Supply
 
 _ANSWER_SECONDS = 600.0
 _GREETING_SECONDS = 0.01
@@ -69,7 +68,7 @@ def coordinator(node: Node, process: CoordinatorProcess, tether: cues.Tether) ->
 
 def source(
     process: SourceProcess,
-    samples: Iterator[Sample],
+    supply: Supply,
     notes: Callable[[], list[str]],
     tether: cues.Tether,
 ) -> None:
@@ -87,14 +86,13 @@ def source(
                 if spied is not None and machine.emulator is not None:
                     machine.emulator.adversary.spy(*spied)
                 batch = [
-                    machine.dispatch(sample, list(peers), 0.0)
-                    for sample in itertools.islice(samples, wanted)
+                    machine.dispatch(sample, list(peers), 0.0) for sample in supply.take(wanted)
                 ]
                 tether.send(cues.Reply(samples=len(batch)))
                 for readings in batch:
                     for bank, reading in readings.items():
                         process.outlets[bank].send(reading)
-                truth = machine.take_truth(ended=len(batch) < wanted)
+                truth = machine.take_truth(ended=supply.ended)
                 tether.send(cues.Reply(truth=truth, notes=notes() if truth.ended else []))
 
 

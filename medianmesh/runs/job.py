@@ -8,9 +8,11 @@ from medianmesh_core.blueprint import Design
 from medianmesh_core.config.scenario import Scenario
 from medianmesh_core.config.setup import Setup
 from medianmesh_core.design import design, warnings_for
+from medianmesh_core.errors import InputError
 from medianmesh_core.logs import log
 from medianmesh_core.model import Sample
 from medianmesh_core.readers.measurements import open_measurements
+from medianmesh_core.wording import listed
 from medianmesh_emulator.plant import Emulator
 
 
@@ -30,9 +32,17 @@ def prepare(setup: Setup, measurements: Path | None = None) -> Job:
     """Raises InputError now for whatever can be known to be wrong before anything starts."""
     if measurements is not None:
         setup = without_scenario(setup)
+        if measurements.is_fifo() or measurements.is_char_device():
+            raise InputError(
+                f"{measurements}: is a pipe or a device, and is read twice here; "
+                "save it to a file first, or stream it with `medianmesh feed`"
+            )
         open_measurements(measurements, setup).close()
     elif setup.scenario.stabilise:
         Emulator(setup)
+    end = setup.scenario.duration
+    if late := [f"{e.do} at {e.at:g}" for e in setup.scenario.events if end and e.at >= end]:
+        log.warning("%s: the scenario ends at %g s, before its %s", setup.source, end, listed(late))
     job = Job(setup, design(setup), measurements)
     for warning in warnings_for(job.design):
         log.warning(warning)

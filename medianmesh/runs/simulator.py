@@ -17,6 +17,7 @@ from medianmesh_core.wire.control import Contact, Orders, Refusal
 from medianmesh_core.wire.data import Event, Report, Truth
 from medianmesh_emulator.machine import Source
 from medianmesh_emulator.plant import Emulator
+from medianmesh_emulator.supply import Supply
 
 
 class Simulator(SteppedCast):
@@ -24,7 +25,7 @@ class Simulator(SteppedCast):
         super().__init__()
         self._setup, self._design = setup, design
         self._source = Source("simulated", samples if isinstance(samples, Emulator) else None)
-        self._samples = iter(samples)
+        self._supply = Supply(samples)
         self._now = 0.0
         self._lives = itertools.count(1)
         self.agents: dict[str, Agent] = {}
@@ -56,9 +57,7 @@ class Simulator(SteppedCast):
             for sender, contact in agents[name].neighbours.items()
             if sender in agents and agents[sender].contact == contact
         ]
-        done = 0
-        for sample in itertools.islice(self._samples, samples):
-            done += 1
+        for sample in self._supply.take(samples):
             stamp = self._source.k * rounds
             readings = self._source.dispatch(sample, running, 0.0)
             for name in running:
@@ -75,7 +74,7 @@ class Simulator(SteppedCast):
             for name in busy:
                 agents[name].finish(0.0)
         reports = [report for name in running for report in agents[name].take_reports()]
-        return self._source.take_truth(ended=done < samples), reports
+        return self._source.take_truth(ended=self._supply.ended), reports
 
     def _start(self, name: str) -> None:
         life = next(self._lives)

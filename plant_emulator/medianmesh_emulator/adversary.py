@@ -31,9 +31,9 @@ class Adversary:
         self._starts: dict[int, list[Attack]] = defaultdict(list)
         for attack in attacks:
             self._starts[sample_at(attack.at, plant.dt)].append(attack)
-        seconds = max([_MEMORY_SECONDS, *(a.delay for a in attacks if a.kind == "replay")])
+        self.memory = max([_MEMORY_SECONDS, *(a.delay for a in attacks if a.kind == "replay")])
         self._past: deque[tuple[float, Array, dict[str, Array]]] = deque(
-            maxlen=int(np.clip(seconds / plant.dt + 2, *_MEMORY_SAMPLES))
+            maxlen=int(np.clip(self.memory / plant.dt + 2, *_MEMORY_SAMPLES))
         )
         self._error = np.zeros(len(plant.A))
         self._ordered: list[Attack] = []

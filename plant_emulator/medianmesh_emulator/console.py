@@ -70,5 +70,7 @@ class Console:
         except ValidationError as error:
             first = error.errors()[0]
             return Refusal(f"{'.'.join(map(str, first['loc']))}: {first['msg']}")
+        if attack.kind == "replay" and attack.delay > adversary.memory:
+            return Refusal(f"delay: this plant remembers only {adversary.memory:g} s of readings")
         adversary.start(attack)
         return Done(f"{bank} is under attack: {attack.kind}")

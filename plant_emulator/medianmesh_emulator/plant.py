@@ -46,8 +46,8 @@ class Emulator:
             t, x = float(f"{k * plant.dt:.15g}"), self.x
             if not math.hypot(*x.tolist()) < _STATE_LIMIT:
                 raise RunError(
-                    f"{self._setup.source}: the plant is unstable, and its state overflows at "
-                    f"t = {t:g}; set `scenario.stabilise: true`, or shorten `scenario.duration`"
+                    f"{self._setup.source}: the plant's state overflows at t = {t:g}; if it is "
+                    "unstable, set `scenario.stabilise: true`, or shorten `scenario.duration`"
                 )
             u = signal(t) if self._feedback is None else signal(t) - self._feedback.dot(x)
             y = self._C.dot(x) + self._D.dot(u)

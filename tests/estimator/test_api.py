@@ -1,8 +1,9 @@
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
-from scipy.signal import cont2discrete, dlsim
+from scipy.signal import StateSpace, cont2discrete, dlsim
 
 import medianmesh
 from support import ROOT
@@ -31,6 +32,28 @@ def test_arrays_in_estimates_and_flags_out(rig):
     np.testing.assert_allclose(run.x[-100:], x[-100:], atol=1e-6)
     assert list(run.flagged.any(axis=0)) == [False, True, False]
     assert not run.flagged[:400].any()
+
+
+def test_data_frames_go_by_name_and_masked_readings_are_missing(rig):
+    u, y, _ = rig
+    u, y = u[:100], y[:100].copy()
+    y[50:55] = np.nan
+    plain = medianmesh.estimate(CONFIG, y, u).estimates
+    log = pd.DataFrame({"y3": y[:, 2], "u1": u[:, 0], "y1": y[:, 0], "y2": y[:, 1]})
+    masked = np.ma.masked_equal(np.nan_to_num(y, nan=-999), -999)
+    for readings, inputs in ((log, log), (pd.DataFrame(y), u), (masked, u)):
+        np.testing.assert_array_equal(
+            medianmesh.estimate(CONFIG, readings, inputs).estimates, plain
+        )
+    with pytest.raises(medianmesh.InputError, match="y: has no column y2; it has y3, u1, y1"):
+        medianmesh.estimate(CONFIG, log.drop(columns="y2"), u)
+
+
+def test_arguments_of_the_wrong_kind_are_named():
+    with pytest.raises(medianmesh.InputError, match=r"not a StateSpace.*inside it"):
+        medianmesh.estimate(StateSpace(A, B, C, D), np.zeros((9, 3)))
+    with pytest.raises(medianmesh.InputError, match="`estimate` takes arrays"):
+        medianmesh.simulate(CONFIG, measurements=np.zeros((9, 3)))
 
 
 def test_one_bank_needs_no_neighbour(rig):

@@ -89,6 +89,7 @@ def test_status_doubts_more_flags_than_q(network, audit):
     [
         (["attack", "y9"], "no bank is named 'y9'"),
         (["attack", "y1", "--value", "nan"], "value: Input should be a finite number"),
+        (["attack", "y1", "--kind", "replay", "--delay", "9"], "remembers only 2 s"),
         (["evict", "y9"], "no bank is named 'y9'"),
         (["watch", "--agent", "y9"], "no agent is named 'y9'"),
         (["agent", "--name", "y3"], "duplicate name: y3 already runs at 127.0.0.1:"),

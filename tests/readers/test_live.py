@@ -7,7 +7,7 @@ from numpy.testing import assert_array_equal
 
 from medianmesh_core.config.load import setup_from
 from medianmesh_core.errors import InputError
-from medianmesh_core.readers.grid import Grid
+from medianmesh_core.readers.live import LiveGrid
 from medianmesh_core.readers.measurements import open_lines
 
 SETUP = setup_from({"plant": {"A": 0, "B": 1, "C": [1, 1], "dt": 0.5}})
@@ -73,7 +73,7 @@ def test_clock_times_on_a_shared_grid_count_from_1970():
 
 
 def test_records_from_python():
-    grid = Grid(SETUP, banks=["y1"], origin=0.0)
+    grid = LiveGrid(SETUP, banks=["y1"], origin=0.0)
     assert rows(grid.send(5.1, {"u1": 2, "y1": 1, "y2": 9})) == [[5, 2, 1]]
     assert grid.index == 10
     assert rows(grid.send(None, {"y1": 3})) == [[5.5, 2, 3]]
@@ -93,15 +93,35 @@ def test_records_from_python():
     ],
 )
 def test_a_bad_record_is_refused_and_harms_nothing(t, values, message):
-    grid = Grid(SETUP)
+    grid = LiveGrid(SETUP)
     with pytest.raises(InputError, match=message):
         grid.send(t, values)
     assert rows(grid.send(3, {"u1": 0, "y1": 1, "y2": 2})) == [[3, 0, 1, 2]]
 
 
-def test_a_clock_that_has_gone_back_is_reported_instead_of_starving_the_agents():
-    grid = Grid(SETUP)
-    grid.send(3600, {"y1": 1})
-    with pytest.raises(InputError, match="time runs backwards after record 1"):
-        for k in range(100):
-            grid.send(k, {"y1": 1})
+def stamped(stamps, **options):
+    lines = ["t,u1,y1,y2", *(f"{t},0,{t},0" for t in stamps)]
+    stream = open_lines(lines, SETUP, "pipe", **options)
+    return [(sample.t, sample.y["y1"][0]) for sample in stream if sample.y], stream.notes()
+
+
+def test_a_stamp_far_ahead_is_believed_only_if_the_next_follows_it():
+    samples, notes = stamped([0, 0.5, 9000, 1, 1.5, 700, 700.5, 5000])
+    assert samples == [(t, t) for t in (0, 0.5, 1, 1.5, 700, 700.5, 5000)]
+    assert "1 row left out, for a stamp far ahead of the next one's (at line 4)" in notes
+
+
+def test_a_stream_goes_on_after_its_clock_has_gone_back():
+    stamps = [3600, *(k / 2 for k in range(40))]
+    samples, notes = stamped(stamps)
+    assert samples == [(3600, 3600), *((3600.5 + k / 2, k / 2) for k in range(16, 40))]
+    assert any("the clock went back" in note for note in notes)
+    with pytest.raises(InputError, match="line 19: time has gone back, and the feeds"):
+        stamped(stamps, origin=0.0)
+
+
+def test_an_impossible_input_is_missing():
+    grid = LiveGrid(SETUP)
+    grid.send(0, {"u1": 2, "y1": 1, "y2": 1})
+    assert rows(grid.send(0.5, {"u1": 1e300, "y1": 1, "y2": 1e300})) == [[0.5, 2, 1, 1e300]]
+    assert "impossible" in grid.notes()[0]

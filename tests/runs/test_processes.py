@@ -48,7 +48,8 @@ def test_a_bad_row_late_in_a_file_is_named_and_the_rows_before_it_are_kept(mode,
     assert result.returncode == 2
     assert "rig.csv" in result.stderr
     assert "after line 601" in result.stderr
-    assert len(columns(tmp_path / "out" / "estimates.csv")["t"]) > 300
+    rows = len(columns(tmp_path / "out" / "estimates.csv")["t"])
+    assert rows == 3 * 599 if mode else rows > 300
 
 
 @pytest.mark.parametrize(

@@ -1,12 +1,13 @@
 import csv
 import json
+import os
 
 import numpy as np
 import pytest
 
 import medianmesh
 from support import cli
-from support.runs import columns, written
+from support.runs import columns, estimates_of, written
 from support.three_inertia import BANKS, attack, config
 
 STATES = ["theta1", "omega1", "theta2", "omega2", "theta3", "omega3"]
@@ -80,3 +81,21 @@ def test_the_emulated_plant_follows_the_closed_form():
     }
     run = medianmesh.simulate({"plant": plant, "scenario": scenario})
     np.testing.assert_allclose(run.truth[:, 0], 2 - np.exp(-2 * run.t), rtol=1e-12)
+
+
+def test_a_late_fault_in_a_file_keeps_every_row_before_it(tmp_path):
+    path = written(tmp_path, {"plant": {"A": [[0]], "C": [[1]] * 3, "dt": 1}})
+    file = tmp_path / "rig.csv"
+    file.write_text("t,y1,y2,y3\n" + "".join(f"{k},1,1,1\n" for k in range(250)) + '250,"1,1,1\n')
+    result = cli("simulate", path, "--out", tmp_path / "out", "--measurements", file)
+    assert result.returncode == 2 and "line 252" in result.stderr
+    assert estimates_of(tmp_path / "out", 3).shape == (250, 3, 1)
+
+
+def test_a_pipe_and_an_event_after_the_end_are_named(tmp_path):
+    path = written(tmp_path, config(attack("y1", at=40), duration=0.1))
+    result = cli("simulate", path, "--out", tmp_path / "out")
+    assert result.returncode == 0 and "ends at 0.1 s, before its attack at 40" in result.stderr
+    os.mkfifo(tmp_path / "pipe")
+    result = cli("simulate", path, "--out", tmp_path / "more", "--measurements", tmp_path / "pipe")
+    assert result.returncode == 2 and "is a pipe" in result.stderr

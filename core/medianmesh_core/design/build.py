@@ -40,7 +40,7 @@ def draft(setup: Setup) -> Design:
     except (FloatingPointError, np.linalg.LinAlgError):
         raise InputError(
             f"{setup.source}: plant: its numbers span too many decades to design with: choose "
-            "units that bring the entries of A and C nearer to 1, or shorten `dt`"
+            "units that bring A, C, the noise and `initial_error` nearer to 1, or shorten `dt`"
         ) from None
     q = setup.q
     if q is None:

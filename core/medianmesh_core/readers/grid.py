@@ -1,16 +1,17 @@
 """Stamped readings, put on the plant's grid of sample times."""
 
 import math
-from collections.abc import Collection, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Collection
+from typing import NamedTuple
 
 import numpy as np
 
+from medianmesh_core import limits
 from medianmesh_core.config.setup import Setup
 from medianmesh_core.errors import InputError
 from medianmesh_core.model import Sample
 from medianmesh_core.readers.notes import Flaw, Notes
-from medianmesh_core.wording import quoted, suggestion
+from medianmesh_core.wording import suggestion
 
 LONGEST_FILLED_GAP = 100  # samples
 LONGEST_DISORDER = 16  # rows; more than this behind the newest, and the clock has gone back
@@ -25,7 +26,7 @@ class Record(NamedTuple):
 
 
 class Grid:
-    """Turns `(t | None, {name: value})` records into Samples, with no look-ahead.
+    """Turns records into Samples.
 
     Sample k is at `origin + k·dt`. Without an `origin`, the first record's time is taken. Feeds
     that share a grid all pass `origin=0.0`; then the first Sample has the index `round(t / dt)`.
@@ -68,25 +69,7 @@ class Grid:
         self._unit = unit
         self._u = np.zeros(self.inputs)
         self._last: Record | None = None
-        self._sent = 0
         self._behind = 0
-
-    def send(self, t: float | None, values: Mapping[str, Any]) -> list[Sample]:
-        """The Samples that this record completes: those of a gap before it, then its own.
-
-        `t=None` is the next sample. A reading that is None or absent is missing.
-        """
-        row = [math.nan] * len(self.names)
-        for name, value in values.items():
-            if name in self._position:
-                row[self._position[name]] = math.nan if value is None else self._float(name, value)
-            elif name not in self.others:
-                raise InputError(
-                    f"{self.source}: {quoted(name)} is no input or output; "
-                    f"{suggestion(str(name), self.names)}"
-                )
-        self._sent += 1
-        return self.place(Record(self._sent, None if t is None else self._float("t", t), row))
 
     def notes(self) -> list[str]:
         """What has been done so far about gaps, jitter, repeated stamps and missing inputs."""
@@ -131,9 +114,9 @@ class Grid:
             steps = 1
         values = np.array(record.values)
         u = values[: self.inputs]
-        if not math.isfinite(sum(record.values)):
+        if not math.hypot(*record.values) < limits.INPUT:
             self._note_missing(record)
-            u = np.where(np.isfinite(u), u, self._u)
+            u = np.where(np.abs(u) < limits.INPUT, u, self._u)
         self.index, self._u, self._last, self._behind = k, u, record, 0
         y = {name: values[part] for name, part in self._slices.items()}
         return [*samples, Sample(self.origin + k * self.dt, u, y, steps)]
@@ -149,7 +132,7 @@ class Grid:
 
     def _note_missing(self, record: Record) -> None:
         m = self.inputs
-        if not all(map(math.isfinite, record.values[:m])):
+        if not all(abs(value) < limits.INPUT for value in record.values[:m]):
             self.flaws.add(Flaw.INPUT, self.at(record))
         for name, value in zip(self.names[m:], record.values[m:], strict=True):
             if math.isnan(value) and name not in self.optional:
@@ -165,11 +148,3 @@ class Grid:
         self._behind += 1
         if self._behind > LONGEST_DISORDER and self._last is not None:
             raise self.gone_back(self._last)
-
-    def _float(self, name: str, value: Any) -> float:
-        try:
-            return float(value)
-        except OverflowError:
-            return math.inf if value > 0 else -math.inf
-        except (TypeError, ValueError):
-            raise InputError(f"{self.source}: {name} is {quoted(value)}, not a number") from None

@@ -1,7 +1,7 @@
 """Recorded or live measurements, as a stream of Samples on the plant's grid.
 
 `open_measurements` reads a file, and `open_lines` a live stream. For records that are already
-numbers, use `medianmesh_core.readers.grid.Grid.send`, on which both are built.
+numbers, use `medianmesh_core.readers.live.LiveGrid.send`.
 """
 
 from collections.abc import Collection, Iterable, Iterator
@@ -13,6 +13,7 @@ from medianmesh_core.errors import InputError
 from medianmesh_core.model import Sample
 from medianmesh_core.readers import timing
 from medianmesh_core.readers.grid import Grid, Record
+from medianmesh_core.readers.live import LiveGrid
 from medianmesh_core.readers.preview import PREVIEW
 from medianmesh_core.readers.records import RecordReader
 from medianmesh_core.readers.table import numbered
@@ -23,10 +24,10 @@ from medianmesh_core.wording import listed
 class Measurements:
     """Iterate over it once. A flaw that cannot be mended raises `InputError` where it is met."""
 
-    def __init__(self, grid: Grid, records: Iterator[Record], file: TextFile | None) -> None:
+    def __init__(self, grid: Grid, samples: Iterator[Sample], file: TextFile | None) -> None:
         self._grid = grid
         self._file = file
-        self._samples = chain.from_iterable(map(grid.place, records))
+        self._samples = samples
 
     def __iter__(self) -> Iterator[Sample]:
         return self._samples
@@ -63,7 +64,8 @@ def open_measurements(
     except InputError:
         file.close()
         raise
-    return Measurements(grid, timing.in_order(chain(preview, records), grid), file)
+    ordered = timing.in_order(chain(preview, records), grid)
+    return Measurements(grid, chain.from_iterable(map(grid.place, ordered)), file)
 
 
 def open_lines(
@@ -78,7 +80,7 @@ def open_lines(
     Nothing is read until it is iterated, and each Sample comes as soon as its line does. Without a
     time, each line is the next sample. Feeds that share a grid all pass `origin=0.0`.
     """
-    grid = Grid(setup, source, banks, origin, unit="line")
+    grid = LiveGrid(setup, source, banks, origin, unit="line")
     reader = RecordReader(grid, setup.measurements, live=True)
 
     def records() -> Iterator[Record]:
@@ -87,4 +89,4 @@ def open_lines(
                 grid.start_at(0.0, record.t)
             yield record
 
-    return Measurements(grid, records(), None)
+    return Measurements(grid, grid.samples(records()), None)

@@ -16,12 +16,14 @@ class Flaw(Enum):
     CLASH = "row", "left out, as an earlier row gave the same sample other values"
     SORTED = "row", "out of order, and put in place"
     LATE = "row", "left out, for coming after later samples"
+    STRAY = "row", "left out, for a stamp far ahead of the next one's"
+    RESET = "time", "that the clock went back: the estimates' time goes on regardless"
     SHORT = "short row", "read from the left, with the absent cells as missing"
     LONG = "long row", "read from the left, with the extra cells ignored"
     MISSING = "row", "with a missing reading, which its observer goes without"
     SKIPPED = "line", "left out, for having no readable time or values"
     UNREADABLE = "cell", "not readable as a number, and taken as missing"
-    INPUT = "row", "with a missing input: the last one (at first 0) was held"
+    INPUT = "row", "with a missing input, or an impossible one: the last one (at first 0) was held"
 
 
 class Notes:

@@ -84,8 +84,9 @@ def in_order(records: Iterable[Record], grid: Grid) -> Iterator[Record]:
     """One record for each sample: near neighbours are sorted, and rows of one sample joined."""
     indices: list[int] = []
     window: list[Record] = []
+    fault: list[InputError] = []
     behind = 0
-    for record in records:
+    for record in _until_a_fault(records, fault):
         if record.t is None:
             yield from window
             yield record
@@ -95,7 +96,8 @@ def in_order(records: Iterable[Record], grid: Grid) -> Iterator[Record]:
         place = bisect_left(indices, k)
         behind = behind + 1 if indices and k < indices[-1] else 0
         if behind > LONGEST_DISORDER:
-            raise grid.gone_back(window[-1])
+            fault.append(grid.gone_back(window.pop()))
+            break
         if place < len(indices) and indices[place] == k:
             grid.flaws.add(_join(window[place].values, record.values), grid.at(record))
             continue
@@ -107,6 +109,16 @@ def in_order(records: Iterable[Record], grid: Grid) -> Iterator[Record]:
             del indices[0]
             yield window.pop(0)
     yield from window
+    if fault:
+        raise fault[0]
+
+
+def _until_a_fault(records: Iterable[Record], fault: list[InputError]) -> Iterator[Record]:
+    """So that the rows which still wait to be sorted are not lost with it."""
+    try:
+        yield from records
+    except InputError as error:
+        fault.append(error)
 
 
 def _join(kept: list[float], new: list[float]) -> Flaw:
