@@ -12,6 +12,7 @@ _READING_LIMIT = HUGE * 1e-20
 # The Riccati recursion costs o³ a sample. Larger observers keep their steady gain throughout.
 _TRACKED_UP_TO = 64
 _STEADY_WITHIN = 0.1
+_ROUNDING, _WIDE = 1e-14, 1e6  # of P, whose steady entries are about 1
 # A vote is learnt once its deviation is this share of the first, or the steady one is this of it.
 _LEARNT = 0.1
 
@@ -122,9 +123,11 @@ class PartialObserver:
     def _kalman(self, P: Array, H: Array, R: Array, K: Array) -> tuple[Array, Array]:
         if self._design.kalman:
             K = _kalman_gain(P, H, R)
-        # Joseph's form holds for any gain, and keeps P positive.
-        keep = self._identity - K.dot(H)
-        return K, keep.dot(P).dot(keep.T) + (K * R).dot(K.T)
+        # Joseph's form holds for any gain. It keeps P positive but for rounding, which counts when
+        # the first error is many decades above the noise.
+        keep, widest = self._identity - K.dot(H), max(P.diagonal().tolist(), default=0.0)
+        P = keep.dot(P).dot(keep.T) + (K * R).dot(K.T)
+        return K, P + _ROUNDING * widest * self._identity if widest > _WIDE else P
 
     def _track(self, P: Array) -> None:
         self._P = None
