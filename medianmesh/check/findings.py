@@ -12,7 +12,7 @@ from medianmesh_core.config.setup import Setup
 from medianmesh_core.design.accuracy import whole_network
 from medianmesh_core.design.build import draft, warnings_for
 from medianmesh_core.design.mends import copies_needed, mend_for
-from medianmesh_core.design.modes import Mode, structure_of
+from medianmesh_core.design.modes import Mode, scale_warnings, structure_of
 
 Findings = dict[str, Any]
 
@@ -60,7 +60,8 @@ def examine(setup: Setup) -> Findings:
             "agents": fatal_agents(setup, modes, q, cuts),
             "links": [list(link) for link in bridges],
         },
-        "warnings": [] if expected is None else warnings_for(design) + expected.warnings,
+        "warnings": scale_warnings(setup)
+        + ([] if expected is None else warnings_for(design) + expected.warnings),
     }
 
 

@@ -6,7 +6,8 @@ import pytest
 from scipy.signal import StateSpace, cont2discrete, dlsim
 
 import medianmesh
-from support import ROOT
+from medianmesh_core.logs import log
+from support import ROOT, three_inertia
 
 A, B = np.array([[0, 1], [-2, -1.0]]), np.array([[0], [1.0]])
 C, D = np.array([[1, 0], [1, 0], [1, 1.0]]), np.array([[0], [0.5], [0]])
@@ -39,14 +40,14 @@ def test_data_frames_go_by_name_and_masked_readings_are_missing(rig):
     u, y = u[:100], y[:100].copy()
     y[50:55] = np.nan
     plain = medianmesh.estimate(CONFIG, y, u).estimates
-    log = pd.DataFrame({"y3": y[:, 2], "u1": u[:, 0], "y1": y[:, 0], "y2": y[:, 1]})
+    frame = pd.DataFrame({"y3": y[:, 2], "u1": u[:, 0], "y1": y[:, 0], "y2": y[:, 1]})
     masked = np.ma.masked_equal(np.nan_to_num(y, nan=-999), -999)
-    for readings, inputs in ((log, log), (pd.DataFrame(y), u), (masked, u)):
+    for readings, inputs in ((frame, frame), (pd.DataFrame(y), u), (masked, u)):
         np.testing.assert_array_equal(
             medianmesh.estimate(CONFIG, readings, inputs).estimates, plain
         )
     with pytest.raises(medianmesh.InputError, match="y: has no column y2; it has y3, u1, y1"):
-        medianmesh.estimate(CONFIG, log.drop(columns="y2"), u)
+        medianmesh.estimate(CONFIG, frame.drop(columns="y2"), u)
 
 
 def test_arguments_of_the_wrong_kind_are_named():
@@ -94,3 +95,21 @@ def test_the_manual_names_every_public_name_and_its_examples_run(tmp_path, monke
     examples = re.findall(r"```python\n(.*?)```", page, re.S)
     assert examples
     exec("\n".join(examples), {})
+
+
+@pytest.mark.parametrize("size", [1e6, 1e12])
+def test_a_first_error_far_above_the_noise_does_not_wreck_the_observers(size):
+    document = three_inertia.config(duration=5, noise=False, x0=[size / 2, 0, 0, 0, 0, 0])
+    document["plant"] |= {"initial_error": size, "process_noise": 1e-3, "sensor_noise": 1e-3}
+    assert three_inertia.errors(medianmesh.simulate(document))[-1].max() < 1e-9 * size
+
+
+def test_rotated_states_a_million_apart_converge_with_a_warning(caplog, monkeypatch):
+    monkeypatch.setattr(log, "handlers", [caplog.handler])
+    T = np.array([[0.6, -0.8], [0.8, 0.6]]) @ np.diag([1e6, 1])
+    back = np.linalg.inv(T)
+    plant = {"A": T @ A @ back, "C": C[[0, 0, 0]] @ back, "dt": 0.01, "initial_error": 1e7}
+    scenario = {"duration": 5, "noise": False, "x0": T[:, 0].tolist()}
+    run = medianmesh.simulate({"plant": plant, "scenario": scenario})
+    assert np.abs(run.x - run.truth)[-1].max() < 1
+    assert "mix quantities of very different sizes" in caplog.text

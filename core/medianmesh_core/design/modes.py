@@ -15,6 +15,7 @@ from medianmesh_core.wording import listed
 
 _SLOWEST_DECAY = 1e-9  # per sample; a slower mode is borderline, and does not decay
 _NAMED_STATES = 4
+_MIXED_SCALES = 1e3
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +70,20 @@ def structure_of(setup: Setup) -> Structure:
     modes = tuple(mode for modes in blocks for mode in modes)
     votes = sum(len(mode.W) * len(mode.voters) for mode in modes)
     return Structure(spectrum, modes, votes == sum(len(s) for spaces in per_bank for s in spaces))
+
+
+def scale_warnings(setup: Setup) -> list[str]:
+    """Units cannot undo a rotation of states that differ widely in size, and rounding then hides
+    what the banks see. It shows as an A that is far larger than its eigenvalues."""
+    spectrum = spectrum_of(setup)
+    pace = 1.0 if spectrum.sampled else 0.1 / setup.plant.dt
+    pace = max(pace, *(np.abs(np.linalg.eigvals(block.A)).max() for block in spectrum.blocks))
+    if spectrum.norm < _MIXED_SCALES * pace:
+        return []
+    return [
+        "the states seem to mix quantities of very different sizes, so the modes and their voters "
+        "may be misjudged; give the model in its own coordinates, or in units of like size"
+    ]
 
 
 def _mode(
