@@ -28,6 +28,7 @@ FILES = (
     "figure.png",
 )
 INHERITED = "(from before the recording)"  # ends the detail of an event whose time is not known
+_NOTABLE_OVERLOAD = 0.02  # of an agent's rows
 _FORMULA = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -104,7 +105,7 @@ class Recorder:
         for file in self._files.values():
             file.close()
         agents = dict(sorted(self.summary["agents"].items(), key=lambda item: self._rank[item[0]]))
-        if slow := [name for name, agent in agents.items() if "overload" in agent["dropped"]]:
+        if slow := [name for name, agent in agents.items() if _overloaded(agent)]:
             notes = [
                 *notes,
                 f"{listed(slow)} could not keep up and left out some rounds, which costs accuracy; "
@@ -175,6 +176,10 @@ class Recorder:
         rest = memoryview(lines.encode())
         while rest:
             rest = rest[self._files[name].write(rest) :]
+
+
+def _overloaded(agent: dict[str, Any]) -> bool:
+    return bool(agent["dropped"].get("overload", 0) > _NOTABLE_OVERLOAD * agent["rows"])
 
 
 def _exact(rows: Array) -> list[str]:

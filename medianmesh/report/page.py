@@ -92,7 +92,8 @@ def _verdict(run: Recording, signals: Signals, detection: Detection) -> tuple[To
 
 
 def _figure(value: float) -> str:
-    return "–" if math.isnan(value) else re.sub(r"e\+?(-?)0*", r"e\1", f"{value:.2g}")
+    text = f"{float(f'{value:.2g}'):g}"
+    return "–" if math.isnan(value) else re.sub(r"e\+?(-?)0*", r"e\1", text)
 
 
 def _seconds(value: float) -> str:

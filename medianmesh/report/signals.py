@@ -67,8 +67,10 @@ class Signals:
             tally.flagged_rows += int(rows.flagged[its].sum())
             tally.worst_error = np.fmax.reduce(error[its][ok[its]], initial=tally.worst_error)
             if rows.t[last] >= tally.t_end:
-                tally.t_end, tally.error = rows.t[last], error[last]
-                tally.status = str(rows.status[last])
+                tally.t_end, tally.status = rows.t[last], str(rows.status[last])
+                # A killed plant's last truth is never sent.
+                if len(known := its[~np.isnan(rows.truth[its, 0])]):
+                    tally.error = error[known[-1]]
 
     def _lanes(self, names: NDArray[np.str_]) -> NDArray[np.intp]:
         distinct, which = np.unique(names, return_inverse=True)

@@ -95,6 +95,16 @@ def test_a_killed_launcher_leaves_enough_for_a_report(tmp_path):
     assert len(heights(tmp_path, "states", "estimate")) > 5
 
 
+def test_the_notes_name_an_overloaded_agent(tmp_path):
+    claim_folder(tmp_path, overwrite=False)
+    writer, k, x = Recorder(tmp_path, "run", config_of(2, 2), 0), np.arange(100), np.zeros((100, 2))
+    reports = [report(f"y{i}", k, x, dropped={"overload": n}) for i, n in ((1, 1), (2, 30))]
+    writer.write(Stretch([truth(k, x)], reports))
+    writer.close(finished=True, notes=[])
+    (note,) = read_summary(tmp_path)["notes"]
+    assert note.startswith("y2 could not keep up")
+
+
 def test_a_failing_report_does_not_lose_the_run(tmp_path, monkeypatch, caplog):
     monkeypatch.setattr("medianmesh.report.render", lambda run: 1 / 0)
     monkeypatch.setattr(log, "handlers", [caplog.handler])
