@@ -2,7 +2,11 @@
 
 import argparse
 import contextlib
+import signal
+import subprocess
+import sys
 from collections import Counter
+from pathlib import Path
 
 import numpy as np
 
@@ -13,8 +17,9 @@ from medianmesh.recording.recorder import claim_folder
 from medianmesh.recording.stretch import Stretch
 from medianmesh.runs.job import prepare
 from medianmesh.runs.realtime import RealTime
-from medianmesh.runs.record import record_real_time
+from medianmesh.runs.record import Showing, record_real_time
 from medianmesh_core.net.keys import issue
+from medianmesh_core.net.place import Place
 from medianmesh_core.wire.data import Report
 
 SECONDS = 20
@@ -31,6 +36,24 @@ class Stopwatch:
         self.stretches.append(stretch)
 
 
+class FrozenMonitor:
+    """A second monitor, which stops reading once it has had time to connect."""
+
+    def __init__(self, place: Place, keys: Path) -> None:
+        words = "--no-dashboard", "--coordinator", str(place.coordinator), "--keys", str(keys)
+        command = [sys.executable, "-m", "medianmesh", "monitor", *words]
+        self._process = subprocess.Popen(command, stderr=subprocess.DEVNULL)
+
+    def update(self, stretch: Stretch, _directory: object) -> None:
+        if any(truth.t and truth.t[-1] > SECONDS / 4 for truth in stretch.truths):
+            assert self._process.poll() is None
+            self._process.send_signal(signal.SIGSTOP)
+
+    def close(self) -> None:
+        self._process.kill()
+        self._process.wait()
+
+
 def without_a_round(reports: list[Report]) -> int:
     """An agent's count starts again with each of its lives."""
     total, last = 0, Counter[str]()
@@ -41,15 +64,16 @@ def without_a_round(reports: list[Report]) -> int:
     return total
 
 
-def measure(label: str, config: Config) -> list[str]:
+def measure(label: str, config: Config, *, frozen_monitor: bool = False) -> list[str]:
     job, watch = prepare(resolve(config)), Stopwatch()
     with scratch(config) as folder:
         roles = dict.fromkeys(job.setup.banks, "agent") | {"plant": "plant", "operator": "operator"}
         issue(folder / "keys", {name: (role, None) for name, role in roles.items()})
         claim_folder(folder, overwrite=False)
-        record_real_time(
-            RealTime(job, folder / "keys"), folder, lambda *_: contextlib.nullcontext(watch)
-        )
+        showings: list[Showing] = [lambda *_: contextlib.nullcontext(watch)]
+        if frozen_monitor:
+            showings.append(lambda at, _: contextlib.closing(FrozenMonitor(at, folder / "keys")))
+        record_real_time(RealTime(job, folder / "keys"), folder, *showings)
     truths = [truth for stretch in watch.stretches for truth in stretch.truths]
     reports = [report for stretch in watch.stretches for report in stretch.reports]
     t, sent, x = (
@@ -100,6 +124,11 @@ def section(_options: argparse.Namespace) -> str:
         ),
         [
             *(measure(f"5 agents, {hz} Hz", three_inertia(SECONDS, 1 / hz)) for hz in FEW_AT),
+            measure(
+                "the same, with a frozen monitor",
+                three_inertia(SECONDS, 1 / FEW_AT[-1]),
+                frozen_monitor=True,
+            ),
             *(measure(f"32 agents, {hz} Hz", churning(32, 1 / hz)) for hz in MANY_AT),
         ],
     )
