@@ -44,7 +44,7 @@ class Estimator:
         self._settled_once = False
         self._waited = 0  # samples since it last voted
         self._was_off = False  # whether the guarantee was, at the last retuning
-        self._reach = 0  # the agents in its part of the graph then
+        self._cut_off: set[str] = set()  # the members that were out of reach then
         self._recanted = 0  # samples for which a flagged bank has agreed with the network
         self.stamp = 0  # of the next round
         self.follow(roster)
@@ -226,11 +226,11 @@ class Estimator:
 
     def _retune(self) -> None:
         roster, part = self.survey.roster, self.survey.part
-        # Newcomers that are still settling bring their large steps, which would look like a level.
-        grown = len(part.members) > self._reach and self._standing < SOUND
-        if grown or (self._was_off and not part.reason):
+        # A part that was cut off brings its large steps back, which would look like a level.
+        healed = not self._cut_off.isdisjoint(part.members) and self._standing < SOUND
+        if healed or (self._was_off and not part.reason):
             self._settling.restart()
-        self._was_off, self._reach = bool(part.reason), len(part.members)
+        self._was_off, self._cut_off = bool(part.reason), roster.members.keys() - part.members
         g = None if self._standing == COLD else self.neighbours.table[0, self._n : -1]
         self._solver.tune(roster, part, g)
         self.detector.tune(roster, self._solver)

@@ -86,7 +86,9 @@ def measure(label: str, config: Config, *, frozen_monitor: bool = False) -> list
     sample = np.searchsorted(t, at)
     delay, late = done - sent[sample], at > SECONDS / 4
     median, slowest = 1e3 * np.quantile(delay, [0.5, 0.99])
-    error = np.abs(estimates - x[sample])[late & (status == "ok")].max()
+    error = np.fmax.reduce(
+        np.abs(estimates - x[sample])[late & (status == "ok")], None, initial=np.nan
+    )
     return [
         label,
         f"{(t[-1] - t[0]) / (sent[-1] - sent[0]):.3f}",

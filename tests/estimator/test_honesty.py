@@ -84,3 +84,11 @@ def test_a_healed_graph_does_not_pass_for_a_settled_one():
     run = medianmesh.simulate({"plant": plant, "graph": "line", "q": 2, "scenario": scenario})
     error = np.abs(run.estimates - run.truth[:, None]).max(axis=2)
     assert error[run.t > 12, 2].max() > 0.1 > error[run.status == "ok"].max(initial=0)
+
+
+def test_joins_do_not_keep_a_network_from_settling():
+    plant = {"A": [[0, 1], [-2, 0]], "C": [[1, 0]] * 7, "dt": 0.02}
+    events = [{"at": at, "do": ("join", "leave")[at % 2], "bank": "y7"} for at in range(1, 20)]
+    scenario = {"duration": 20, "x0": [1, 0], "events": events}
+    run = medianmesh.simulate({"plant": plant, "graph": "line", "q": 1, "scenario": scenario})
+    assert set(run.status[-1, :6]) == {"ok"}
