@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import random
 import socket
 import statistics
 import subprocess
@@ -22,8 +23,13 @@ WATCH_SECONDS = 10
 
 
 def free_address() -> str:
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        return f"127.0.0.1:{listener.getsockname()[1]}"
+    """With the port after it free too, and below those that outgoing connections may take."""
+    while True:
+        port = random.randrange(20_000, 30_000)
+        with contextlib.suppress(OSError):
+            for each in (port, port + 1):
+                socket.create_server(("127.0.0.1", each)).close()
+            return f"127.0.0.1:{port}"
 
 
 @contextlib.contextmanager
