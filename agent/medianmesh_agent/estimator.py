@@ -227,7 +227,8 @@ class Estimator:
     def _retune(self) -> None:
         roster, part = self.survey.roster, self.survey.part
         # A part that was cut off brings its large steps back, which would look like a level.
-        healed = not self._cut_off.isdisjoint(part.members) and self._standing < SOUND
+        # An agent that was alone starts again from its neighbours.
+        healed = len(self._cut_off.intersection(part.members)) > 1 and self._standing < SOUND
         if healed or (self._was_off and not part.reason):
             self._settling.restart()
         self._was_off, self._cut_off = bool(part.reason), roster.members.keys() - part.members

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import medianmesh
+from benchmarks.speed.latency import churning
 from support.runs import write_measurements
 
 ROOM = {"A": [[0]], "C": [[1]] * 3, "dt": 1, "sensor_noise": 0.05, "process_noise": 0.01}
@@ -86,9 +87,6 @@ def test_a_healed_graph_does_not_pass_for_a_settled_one():
     assert error[run.t > 12, 2].max() > 0.1 > error[run.status == "ok"].max(initial=0)
 
 
-def test_joins_do_not_keep_a_network_from_settling():
-    plant = {"A": [[0, 1], [-2, 0]], "C": [[1, 0]] * 7, "dt": 0.02}
-    events = [{"at": at, "do": ("join", "leave")[at % 2], "bank": "y7"} for at in range(1, 20)]
-    scenario = {"duration": 20, "x0": [1, 0], "events": events}
-    run = medianmesh.simulate({"plant": plant, "graph": "line", "q": 1, "scenario": scenario})
-    assert set(run.status[-1, :6]) == {"ok"}
+def test_crashes_and_returns_do_not_keep_a_large_network_from_settling():
+    run = medianmesh.simulate(churning(32, dt=0.04))
+    assert "" in run.status and set(run.status[-1]) == {"ok"}
