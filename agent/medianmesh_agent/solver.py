@@ -44,8 +44,7 @@ class MedianSolver:
 
     def cold_state(self) -> Array:
         """x̂ = 0, and a step that covers the stated initial error."""
-        g = np.log(self._charter.basis.bound / self.spread)
-        return np.concatenate((np.zeros(self._n), g, [Sight.DIM]))
+        return np.concatenate((np.zeros(self._n), self._first, [Sight.DIM]))
 
     @property
     def typical_residual(self) -> Array:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from medianmesh_core.arrays import Array
-from medianmesh_core.blueprint import Basis, Design, Observer
+from medianmesh_core.blueprint import Basis, Design
 from medianmesh_core.config.setup import Setup
 from medianmesh_core.design.accuracy import (
     deciding_error,
@@ -19,7 +19,7 @@ from medianmesh_core.design.blend import Groups, along_states, blended_rows
 from medianmesh_core.design.lyapunov import lyapunov_rows
 from medianmesh_core.design.modes import Mode, structure_of
 from medianmesh_core.design.noise import process_noise
-from medianmesh_core.design.observers import observer_for
+from medianmesh_core.design.observers import observers_for
 from medianmesh_core.design.riccati import radius
 from medianmesh_core.wording import listed
 
@@ -76,18 +76,17 @@ def _error(setup: Setup, basis: Basis) -> float:
 
 def _typical(setup: Setup, basis: Basis) -> float:
     """The geometric mean of the states' errors, with the lag of one round a sample."""
-    design, noise = Design(basis, _observers(setup, basis), 0, None, 1), process_noise(setup.plant)
+    design, noise = (
+        Design(basis, observers_for(setup, basis), 0, None, 1),
+        process_noise(setup.plant),
+    )
     with np.errstate(all="ignore"):
         lag = lag_error(design, whole_network(setup, design), noise, 1)
         return float(np.exp(np.log(np.hypot(median_error(design, noise, 0), lag)).mean()))
 
 
 def _deviations(setup: Setup, basis: Basis) -> Array:
-    return vote_deviations(_observers(setup, basis).values(), len(basis.W))
-
-
-def _observers(setup: Setup, basis: Basis) -> dict[str, Observer]:
-    return {name: observer_for(setup, basis, bank) for name, bank in setup.banks.items()}
+    return vote_deviations(observers_for(setup, basis).values(), len(basis.W))
 
 
 def _basis(setup: Setup, W: Array, sources: Sequence[Sequence[Mode]]) -> Basis:

@@ -13,7 +13,7 @@ from medianmesh_core.design.accuracy import rounds_to_outpace, whole_network
 from medianmesh_core.design.basis import common_basis
 from medianmesh_core.design.mends import mend_for
 from medianmesh_core.design.modes import structure_of
-from medianmesh_core.design.observers import observer_for
+from medianmesh_core.design.observers import observers_for
 from medianmesh_core.errors import InputError
 from medianmesh_core.wording import listed
 
@@ -36,7 +36,7 @@ def draft(setup: Setup) -> Design:
     try:
         with np.errstate(all="raise", under="ignore"):
             basis = common_basis(setup)
-            observers = {name: observer_for(setup, basis, b) for name, b in setup.banks.items()}
+            observers = observers_for(setup, basis)
     except (FloatingPointError, np.linalg.LinAlgError):
         raise InputError(
             f"{setup.source}: plant: its numbers span too many decades to design with: choose "

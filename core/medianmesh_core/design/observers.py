@@ -44,6 +44,11 @@ def observer_for(setup: Setup, basis: Basis, bank: Bank) -> Observer:
     return replace(observer, votes=tuple(votes.tolist()), M=M, D=bank.D, slack=slack)
 
 
+def observers_for(setup: Setup, basis: Basis) -> dict[str, Observer]:
+    """Of the config's banks."""
+    return {name: observer_for(setup, basis, bank) for name, bank in setup.banks.items()}
+
+
 def _local(setup: Setup, bank: Bank) -> _Local:
     known = _known.setdefault(setup, {})
     key = (bank.C.tobytes(), bank.noise.tobytes(), tuning_of(setup, bank))

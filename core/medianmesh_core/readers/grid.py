@@ -28,19 +28,11 @@ class Record(NamedTuple):
 class Grid:
     """Turns records into Samples.
 
-    Sample k is at `origin + k·dt`. Without an `origin`, the first record's time is taken. Feeds
-    that share a grid all pass `origin=0.0`; then the first Sample has the index `round(t / dt)`.
+    Sample k is at `origin + k·dt`. Without `start_at`, the origin is the first record's time.
     With `banks`, only their readings are passed on.
     """
 
-    def __init__(
-        self,
-        setup: Setup,
-        source: str = "feed",
-        banks: Collection[str] | None = None,
-        origin: float | None = None,
-        unit: str = "record",
-    ) -> None:
+    def __init__(self, setup: Setup, source: str, banks: Collection[str] | None, unit: str) -> None:
         known = setup.banks | setup.newcomers
         self.source = source
         self.dt = setup.plant.dt
@@ -64,8 +56,8 @@ class Grid:
         # A recording need not hold the banks that only a scenario brings.
         newcomers = setup.newcomers.values() if banks is None else ()
         self.optional = {output for bank in newcomers for output in bank.outputs}
-        self.origin = origin
-        self._centre = origin  # the stamp that sample 0 would have
+        self.origin: float | None = None
+        self._centre: float | None = None  # the stamp that sample 0 would have
         self._unit = unit
         self._u = np.zeros(self.inputs)
         self._last: Record | None = None

@@ -21,7 +21,10 @@ class LiveGrid(Grid):
         origin: float | None = None,
         unit: str = "record",
     ) -> None:
-        super().__init__(setup, source, banks, origin, unit)
+        """Feeds that share a grid all pass `origin=0.0`: a record is then sample round(t / dt)."""
+        super().__init__(setup, source, banks, unit)
+        if origin is not None:
+            self.start_at(origin, origin)
         self._shared = origin is not None
         self._sent = 0
         self._doubted: Record | None = None
